@@ -1,0 +1,55 @@
+export interface OptionDefinition {
+  short?: string;
+  /** The value's name in help, such as `SEC`. An option without one is a switch. */
+  value?: string;
+  help: string;
+  repeatable?: boolean;
+  choices?: readonly string[];
+  /** Other long spellings, accepted and not shown. */
+  aliases?: string[];
+}
+
+export type OptionDefinitions = Record<string, OptionDefinition>;
+
+export interface CommandDefinition {
+  /** Empty for what runs when no command is named. */
+  name: string;
+  /** As help shows them, such as `[PATH...]`. */
+  operands?: string;
+  /** The least and most operands; none by default. */
+  operandCount?: [min: number, max: number];
+  summary: string;
+  options: OptionDefinitions;
+  /** Everything after the first operand is an operand, as for ssh. */
+  stopsAtOperand?: boolean;
+}
+
+/** One definition gives the parser, the help, the manual page and the shell completion. */
+export interface ProgramDefinition {
+  name: string;
+  summary: string;
+  commands: CommandDefinition[];
+  examples: [command: string, purpose: string][];
+  exitStatuses: [status: number, meaning: string][];
+  usageStatus: number;
+  failureStatus: number;
+}
+
+export const STANDARD_OPTIONS: OptionDefinitions = {
+  help: { short: 'h', help: 'show this help' },
+  version: { short: 'v', help: 'show the version' },
+};
+
+export function optionsOf(command: CommandDefinition): OptionDefinitions {
+  // A command's own use of a letter wins, as with ssh's -v.
+  const letters = Object.values(command.options).map((option) => option.short);
+  const standard = Object.entries(STANDARD_OPTIONS).map(([name, option]) => [
+    name,
+    letters.includes(option.short) ? { help: option.help } : option,
+  ]);
+  return { ...command.options, ...Object.fromEntries(standard) };
+}
+
+export function usageOf(program: ProgramDefinition, command: CommandDefinition): string {
+  return [program.name, command.name, '[OPTIONS]', command.operands].filter(Boolean).join(' ');
+}

@@ -1,0 +1,86 @@
+import { ContractError } from '../diag/contracts.ts';
+import { describeError, Failure } from '../diag/errors.ts';
+import { channel } from '../diag/log/channel.ts';
+import type { NetworkNamespace } from '../proc/namespaces.ts';
+import { isGone } from '../proc/procfs.ts';
+import { monotonicMs } from '../sys/clock.ts';
+import { SOURCE_NAMES, type SocketSource, type SocketState, type SourceName, type TcpSocket } from './socket.ts';
+import { netlinkSource } from './sources/netlink.ts';
+import { netstatSource } from './sources/netstat.ts';
+import { procfsSource } from './sources/procfs.ts';
+import { ssSource } from './sources/ss.ts';
+import { systeminformationSource } from './sources/systeminformation.ts';
+
+const log = channel('net');
+const RETRY_BETTER_MS = 60_000;
+
+export const SOURCES: Record<SourceName, SocketSource> = {
+  netlink: netlinkSource,
+  ss: ssSource,
+  procfs: procfsSource,
+  netstat: netstatSource,
+  systeminformation: systeminformationSource,
+};
+
+/** Reads sockets from the best source that works, beginning with the preferred one. */
+export class SocketReader {
+  readonly #own: SourceChain;
+  readonly #foreign: SourceChain;
+
+  constructor(preferred: SourceName = 'netlink') {
+    const sources = [...new Set([preferred, ...SOURCE_NAMES])].map((name) => SOURCES[name]);
+    this.#own = new SourceChain(sources, '');
+    this.#foreign = new SourceChain(
+      sources.filter((source) => source.seesOtherNamespaces),
+      ' in other network namespaces',
+    );
+  }
+
+  /** The source in use for our own namespace. */
+  get sourceName(): SourceName {
+    return this.#own.current.name;
+  }
+
+  list(state: SocketState, namespace: NetworkNamespace): Promise<TcpSocket[]> {
+    return (namespace.viaPid === undefined ? this.#own : this.#foreign).list(state, namespace);
+  }
+}
+
+class SourceChain {
+  readonly #sources: SocketSource[];
+  readonly #where: string;
+  #fellBackMs = 0;
+  current: SocketSource;
+
+  constructor(sources: SocketSource[], where: string) {
+    this.#sources = sources;
+    this.#where = where;
+    this.current = sources[0] ?? netlinkSource;
+  }
+
+  async list(state: SocketState, namespace: NetworkNamespace): Promise<TcpSocket[]> {
+    const retryBetter = monotonicMs() - this.#fellBackMs > RETRY_BETTER_MS;
+    const failures: string[] = [];
+    for (const source of retryBetter ? this.#sources : new Set([this.current, ...this.#sources])) {
+      try {
+        const sockets = await source.list(state, namespace);
+        this.#use(source, failures);
+        return sockets;
+      } catch (error) {
+        // A namespace that has just ended says nothing against the source.
+        if (error instanceof ContractError || (namespace.viaPid !== undefined && isGone(error))) throw error;
+        failures.push(`${source.name}: ${describeError(error)}`);
+      }
+    }
+    throw new Failure(`cannot list sockets${this.#where}`, failures.join('; '));
+  }
+
+  #use(source: SocketSource, failures: string[]): void {
+    if (failures.length > 0) this.#fellBackMs = monotonicMs();
+    if (source === this.current) return;
+    this.current = source;
+    const fields = { event: 'source-changed', source: source.name };
+    if (source === this.#sources[0]) log.notice(`reading sockets${this.#where} by ${source.name} again`, fields);
+    else log.warning(`falling back to ${source.name}${this.#where} (${failures.join('; ')})`, fields);
+  }
+}

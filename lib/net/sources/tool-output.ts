@@ -1,0 +1,31 @@
+import { Failure } from '../../diag/errors.ts';
+import { outputOf, runTool } from '../../proc/child.ts';
+import { canonicalAddress } from '../address.ts';
+import type { TcpSocket } from '../socket.ts';
+
+export const TOOL_LIMITS = { deadlineMs: 20_000, maxOutputBytes: 256 << 20 };
+
+export async function readSocketTool(tool: string, args: string[]): Promise<string> {
+  const result = await runTool(tool, args, TOOL_LIMITS);
+  const output = outputOf(tool, result, TOOL_LIMITS.deadlineMs);
+  // ss complains, prints its header alone and exits 0 when it can read nothing.
+  if (result.stderr !== '' && !output.trim().includes('\n')) throw new Failure(`${tool} failed`, result.stderr.trim());
+  if (output === '') throw new Failure(`${tool} printed nothing, not even its header`);
+  return output;
+}
+
+type Endpoints = Pick<TcpSocket, 'localAddress' | 'localPort' | 'peerAddress' | 'peerPort'>;
+
+/** From two `ADDRESS:PORT` columns. */
+export function parseEndpoints(local: string, peer: string): Endpoints {
+  const [localAddress, localPort] = parseEndpoint(local);
+  const [peerAddress, peerPort] = parseEndpoint(peer);
+  return { localAddress, localPort, peerAddress, peerPort };
+}
+
+function parseEndpoint(text: string): [address: string, port: number] {
+  const colon = text.lastIndexOf(':');
+  const address = text.slice(0, colon);
+  // ss writes a dual-stack wildcard as *.
+  return [address.startsWith('*') ? '::' : canonicalAddress(address), Number(text.slice(colon + 1)) || 0];
+}

@@ -1,0 +1,28 @@
+import { readProcFile } from './procfs.ts';
+
+export interface Placement {
+  /** The system manager's unit. A unit of a user's or a container's own systemd is not one. */
+  unit?: string;
+  /** The first 12 digits of a Docker, Podman, containerd or CRI-O id, or an LXC or nspawn name. */
+  container?: string;
+}
+
+export function readPlacement(pid: number): Placement {
+  return parseCgroup(readProcFile(`${pid}/cgroup`));
+}
+
+// 0::/system.slice/nginx.service
+// 1:name=systemd:/docker/3f2a…
+export function parseCgroup(text: string): Placement {
+  const paths = [/^\d+:name=systemd:(.*)$/m, /^0::(.*)$/m, /^\d+:pids:(.*)$/m].map((line) => line.exec(text)?.[1]);
+  const path = paths.find((candidate) => candidate && candidate !== '/') ?? '';
+  // Below the first unit, the names are chosen by whoever runs inside it.
+  const outermost = path.split('/').find((part) => part !== '' && !part.endsWith('.slice'));
+  const unit = outermost && /\.(service|scope)$/.test(outermost) ? outermost : undefined;
+  const container =
+    /[/-]([0-9a-f]{12})[0-9a-f]{52}(?:\.scope)?(?:\/|$)/.exec(path)?.[1] ??
+    /^\/(?:lxc\.payload\.|lxc\/|machine\.slice\/(?:machine-|systemd-nspawn@))([^/]+?)(?:\.scope|\.service)?(?:\/|$)/.exec(
+      path,
+    )?.[1];
+  return { ...(unit && { unit }), ...(container && { container }) };
+}

@@ -1,0 +1,40 @@
+import { statSync } from 'node:fs';
+import { listProcFolder, readProcFile, readProcLink, unlessGone } from './procfs.ts';
+
+export interface DescriptorUse {
+  open: number;
+  /** The soft limit; undefined when there is none. */
+  limit: number | undefined;
+}
+
+/** Calls `visit` with each descriptor's link text. Throws if the process cannot be inspected. */
+export function forEachDescriptor(pid: number, visit: (fd: number, target: string) => void): void {
+  for (const fd of listProcFolder(`${pid}/fd`)) {
+    const target = readDescriptor(pid, Number(fd));
+    if (target !== undefined) visit(Number(fd), target);
+  }
+}
+
+export function readDescriptor(pid: number, fd: number): string | undefined {
+  return unlessGone(() => readProcLink(`${pid}/fd/${fd}`));
+}
+
+// socket:[48213]
+export function socketInode(target: string | undefined): number | undefined {
+  return target?.startsWith('socket:[') ? Number(target.slice(8, -1)) : undefined;
+}
+
+export function countDescriptors(pid: number): number {
+  // Since Linux 6.2 the folder's size is the count. Before that it is 0.
+  return statSync(`/proc/${pid}/fd`).size || listProcFolder(`${pid}/fd`).length;
+}
+
+// Max open files            1024                 524288               files
+export function readDescriptorLimit(pid: number): number | undefined {
+  const soft = /^Max open files +(\d+)/m.exec(readProcFile(`${pid}/limits`))?.[1];
+  return soft === undefined ? undefined : Number(soft);
+}
+
+export function readDescriptorUse(pid: number): DescriptorUse {
+  return { open: countDescriptors(pid), limit: readDescriptorLimit(pid) };
+}
