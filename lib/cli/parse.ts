@@ -30,6 +30,8 @@ function findCommand(program: ProgramDefinition, args: string[]): { command: Com
   if (named) return { command: named, at: first.index };
   const command = program.commands.find(({ name }) => name === '');
   if (!command || (first?.kind === 'positional' && !command.operandCount)) {
+    // The word may be the value of a misspelt option, which is then the better thing to name.
+    if (command) read(program, { ...command, options: everyOption }, args.slice(0, first?.index));
     const word = first?.kind === 'positional' ? first.value : '';
     const hint = didYouMean(word, program.commands.map(({ name }) => name).filter(Boolean));
     throw new UsageError(`unknown command ${quoted(word)}${hint}; see ${program.name} --help`);

@@ -3,6 +3,7 @@ import { describeError, errorCode, Failure, UsageError } from '../diag/errors.ts
 import { isJournal } from '../diag/log/console.ts';
 import { drainLog } from '../diag/log/routing.ts';
 import { startLogging } from '../diag/log/setup.ts';
+import { startUp } from '../diag/phases.ts';
 import { resourceFaults } from '../diag/resources.ts';
 import { redact } from '../diag/secrets.ts';
 import { withDeadline } from '../sys/deadline.ts';
@@ -47,6 +48,7 @@ export async function runProgram(program: ProgramDefinition, loaders: CommandLoa
 }
 
 async function dispatch(program: ProgramDefinition, loaders: CommandLoaders): Promise<number> {
+  startUp.end('node');
   const invocation = parseCommandLine(program, process.argv.slice(2));
   const load = loaders[invocation.command.name];
   if (invocation.has('version')) {
@@ -59,7 +61,10 @@ async function dispatch(program: ProgramDefinition, loaders: CommandLoaders): Pr
     return 0;
   }
   startLogging({ debug: invocation.has('debug'), json: invocation.has('json') });
-  return (await load()).run(invocation);
+  startUp.end('flags');
+  const { run } = await load();
+  startUp.end('code');
+  return run(invocation);
 }
 
 function complain(program: ProgramDefinition, message: string): void {

@@ -22,3 +22,6 @@ export class Phases {
     log.debug(`${work} (${parts.join(', ')})`, { ...fields, phasesMs: this.#durationsMs });
   }
 }
+
+/** From the start of the process until a command is ready to work. */
+export const startUp = new Phases(0);

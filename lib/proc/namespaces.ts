@@ -1,5 +1,6 @@
 import { forEachInSlices } from '../sys/clock.ts';
 import { ifVisible, isDenied, isGone, listPids, readProcLink } from './procfs.ts';
+import { readStat } from './stat.ts';
 
 export interface NetworkNamespace {
   inode: number;
@@ -37,7 +38,7 @@ export class NamespaceCensus {
       let entry = this.#known.get(pid);
       // A new process is read twice, as it may unshare just after its fork; a namespace's way in, always.
       if (!entry?.settled || refresh || (entry.inode !== HIDDEN && !found.has(entry.inode))) {
-        const inode = readOrHidden(pid);
+        const inode = readOrHidden(pid, own.inode);
         if (inode === undefined) return;
         entry = { inode, settled: entry !== undefined };
       }
@@ -50,12 +51,13 @@ export class NamespaceCensus {
   }
 }
 
-function readOrHidden(pid: number): number | undefined {
+function readOrHidden(pid: number, ownInode: number): number | undefined {
   try {
     return readNamespace(pid);
   } catch (error) {
     if (isGone(error)) return undefined;
-    if (isDenied(error)) return HIDDEN;
+    // Kernel threads have no descriptors to hide.
+    if (isDenied(error)) return ifVisible(() => readStat(pid))?.isKernelThread ? ownInode : HIDDEN;
     throw error;
   }
 }

@@ -9,16 +9,21 @@ export class DeadlineError extends Failure {
   }
 }
 
-/** Stops waiting after `ms`. The work itself goes on. */
-export async function withDeadline<Result>(work: Promise<Result>, ms: number): Promise<Result> {
+/** Stops waiting after `ms`, or when `stop` aborts. The work itself goes on. */
+export async function withDeadline<Result>(work: Promise<Result>, ms: number, stop?: AbortSignal): Promise<Result> {
   let timer: NodeJS.Timeout | undefined;
+  let giveUp = () => {};
   const deadline = new Promise<never>((_, reject) => {
     timer = setTimeout(() => reject(new DeadlineError(ms)), ms);
+    giveUp = () => reject(new Failure('stopped'));
   });
+  if (stop?.aborted) giveUp();
+  stop?.addEventListener('abort', giveUp);
   try {
     return await Promise.race([work, deadline]);
   } finally {
     clearTimeout(timer);
+    stop?.removeEventListener('abort', giveUp);
   }
 }
 

@@ -5,11 +5,13 @@ const exitGroup = libcFunction('void _exit(int status)');
 
 /** Exits even while a thread is stuck in a file system, where `process.exit` would wait for it. */
 export function exitNow(status: number): never {
-  if (hasBusyLane()) {
+  const isResolving = process.getActiveResourcesInfo().includes('GetAddrInfoReqWrap');
+  if (hasBusyLane() || isResolving) {
     try {
       exitGroup(status);
     } catch {
-      process.kill(process.pid, 'SIGKILL');
+      // A name lookup ends by itself; a file system may not.
+      if (hasBusyLane()) process.kill(process.pid, 'SIGKILL');
     }
   }
   process.exit(status);

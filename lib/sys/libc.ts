@@ -44,7 +44,8 @@ function load() {
       const koffi: Koffi = createRequire(import.meta.url)('koffi');
       loaded = { koffi, libc: koffi.load(null) };
     } catch (error) {
-      loaded = new Failure('cannot load koffi', error);
+      // With a code of its own, so that a missing file is not taken for a process that has gone.
+      loaded = Object.assign(new Failure('cannot load koffi', error), { code: 'ENOSYS' });
     }
   }
   if (loaded instanceof Failure) throw loaded;

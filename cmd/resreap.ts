@@ -1,0 +1,12 @@
+#!/usr/bin/env node
+import { runProgram } from '../lib/cli/run.ts';
+import { RESREAP } from '../lib/reap/commands/program.ts';
+
+await runProgram(RESREAP, {
+  '': () => import('../lib/reap/commands/watch.ts'),
+  scan: () => import('../lib/reap/commands/scan.ts'),
+  top: () => import('../lib/reap/commands/top.ts'),
+  demo: () => import('../lib/reap/commands/demo.ts'),
+  incidents: () => import('../lib/reap/commands/incidents.ts'),
+  'check-config': () => import('../lib/reap/commands/check-config.ts'),
+});

@@ -1,0 +1,10 @@
+export { describeError, Failure, UsageError } from './diag/errors.ts';
+export { type PeerPattern, parsePeerPattern } from './net/peer-pattern.ts';
+export type { SourceName, TcpSocket } from './net/socket.ts';
+export { SocketReader } from './net/socket-reader.ts';
+export { type NetworkNamespace, ownNamespace } from './proc/namespaces.ts';
+export type { Incident } from './reap/incidents/record.ts';
+export { Observer, type Overview, type ProcessRow } from './reap/overview.ts';
+export { Reaper, type ScanResult } from './reap/reaper.ts';
+export { createRule, type Match, type Rule } from './reap/rule.ts';
+export type { ReaperSettings } from './reap/settings.ts';

@@ -1,0 +1,23 @@
+import type { ProcessInfo } from '../../proc/process-info.ts';
+import { serviceOf } from '../deciding/service.ts';
+import type { Offence } from '../deciding/verdict.ts';
+import type { Sighting } from '../reading/persistence.ts';
+import type { Rule } from '../rule.ts';
+
+/** Grounds to act on one process under one rule. */
+export interface Case {
+  rule: Rule;
+  process: ProcessInfo;
+  offence: Offence;
+  sockets: Sighting[];
+  deadSockets?: number;
+  /** Reads everything again: the case as it stands now, or why it no longer does. */
+  confirm(): Promise<Case | string>;
+}
+
+/** The structured part of every log record about a case. */
+export function fieldsOf({ rule, process, offence, sockets }: Case) {
+  const { pid, name, unit, container } = process;
+  const service = serviceOf(process);
+  return { rule: rule.name, pid, name, unit, container, service, trigger: offence.trigger, sockets: sockets.length };
+}

@@ -1,0 +1,153 @@
+import { setMaxListeners } from 'node:events';
+import { channel } from '../../diag/log/channel.ts';
+import type { Level } from '../../diag/log/levels.ts';
+import { track } from '../../diag/resources.ts';
+import { ifVisible } from '../../proc/procfs.ts';
+import { identityKey, type ProcessIdentity, readIfRunning } from '../../proc/stat.ts';
+import type { StoredBudget } from '../../service/stored-budget.ts';
+import { monotonicMs } from '../../sys/clock.ts';
+import { keepKeys } from '../../text/collections.ts';
+import { plural } from '../../text/printable.ts';
+import { protectionOf } from '../deciding/protection.ts';
+import { labelOf, serviceOf, serviceUnitOf } from '../deciding/service.ts';
+import type { Outcome } from '../incidents/record.ts';
+import type { IncidentStore } from '../incidents/store.ts';
+import { type Case, fieldsOf } from './case.ts';
+import { respond } from './response.ts';
+
+const log = channel('reap.act');
+const FIRST_RETRY_MS = 1000;
+const MAX_RETRY_MS = 60_000;
+
+/** Why a case is not acted on now. */
+export interface Restraint {
+  kind: 'protected' | 'report' | 'dry-run' | 'engaged' | 'no-unit' | 'cool-down' | 'budget-spent' | 'scan-cap';
+  reason: string;
+}
+
+/** The actions that start together: they share a cap, and have no cool-down between them. */
+export interface Round {
+  atMs: number;
+  maxActions: number;
+  started: number;
+  dryRun: boolean;
+}
+
+interface Hold {
+  process: ProcessIdentity;
+  untilMs: number;
+  retryMs: number;
+  incidentId: string | undefined;
+}
+
+const OUTCOME_LEVELS: Record<Outcome['result'], Level> = {
+  ended: 'notice',
+  restarted: 'notice',
+  spared: 'notice',
+  withdrawn: 'info',
+  interrupted: 'warning',
+  refused: 'notice',
+  survived: 'error',
+  failed: 'error',
+};
+
+/** The one gate in front of every action. Responses run beside the scan, one per process or unit. */
+export class Enforcer {
+  readonly #budget: StoredBudget;
+  readonly #incidents: IncidentStore;
+  readonly #stop = new AbortController();
+  readonly #running = new Map<string, Promise<Outcome>>();
+  readonly #holds = new Map<string, Hold>();
+
+  constructor(budget: StoredBudget, incidents: IncidentStore) {
+    // Every hook and restart under way listens to it.
+    setMaxListeners(0, this.#stop.signal);
+    this.#budget = budget;
+    this.#incidents = incidents;
+  }
+
+  restraint(accused: Case, round: Round): Restraint | undefined {
+    const { rule, process, offence } = accused;
+    const protection = protectionOf(process, rule);
+    if (protection) return { kind: 'protected', reason: protection };
+    if (rule.action === 'report') return { kind: 'report', reason: 'the rule only reports' };
+    if (offence.reportOnly) return { kind: 'report', reason: 'the rule only reports never-accepted connections' };
+    if (rule.action === 'restart-unit' && !serviceUnitOf(process)) {
+      return { kind: 'no-unit', reason: 'it has no service unit of its own to restart' };
+    }
+    if (round.dryRun) return { kind: 'dry-run', reason: 'this is a dry run' };
+    const isHeld = round.atMs < (this.#holds.get(identityKey(process))?.untilMs ?? 0);
+    if (isHeld || this.#stop.signal.aborted || locksOf(accused).some((lock) => this.#running.has(lock))) {
+      return { kind: 'engaged', reason: 'it is being dealt with, or just was' };
+    }
+    const refusal = this.#budget.refusal(serviceOf(process), rule.budget, round.atMs);
+    if (refusal || round.started < round.maxActions) return refusal;
+    return { kind: 'scan-cap', reason: `this scan has used its cap of ${plural(round.maxActions, 'action')}` };
+  }
+
+  /** Only for a case without a restraint. The promise never rejects. */
+  start(accused: Case, round: Round): Promise<Outcome> {
+    round.started++;
+    const locks = locksOf(accused);
+    const releases = locks.map((lock) => track('lock', lock, accused));
+    const response = this.#respond(accused, round.atMs).finally(() => {
+      for (const lock of locks) this.#running.delete(lock);
+      for (const release of releases) release();
+    });
+    for (const lock of locks) this.#running.set(lock, response);
+    return response;
+  }
+
+  forgetExited(): void {
+    const exited = [...this.#holds].filter(([, hold]) => !ifVisible(() => readIfRunning(hold.process)));
+    keepKeys(this.#holds, (key) => !exited.some(([gone]) => gone === key));
+  }
+
+  /** Resolves when the responses now under way have finished. */
+  async idle(): Promise<void> {
+    await Promise.all(this.#running.values());
+  }
+
+  /** Ends hooks, and sends no further signal. */
+  async stop(): Promise<void> {
+    this.#stop.abort();
+    await this.idle();
+  }
+
+  async #respond(accused: Case, atMs: number): Promise<Outcome> {
+    const { rule, process } = accused;
+    const fields = fieldsOf(accused);
+    const earlier = this.#holds.get(identityKey(process));
+    const spend = this.#budget.spend(fields.service, rule.budget, atMs);
+    let committed = false;
+    const { outcome, incidentId } = await respond(accused, {
+      // A hook that keeps sparing a process renews one record, and does not push the others out.
+      openIncident: (confirmed) => this.#incidents.open(confirmed, earlier?.incidentId),
+      commit: () => {
+        committed = true;
+        return this.#budget.save();
+      },
+      stop: this.#stop.signal,
+    });
+    if (!committed || outcome.result === 'withdrawn') {
+      this.#budget.refund(spend);
+      if (committed) await this.#budget.save();
+    }
+    const retryMs = earlier ? Math.min(earlier.retryMs * 2, MAX_RETRY_MS) : FIRST_RETRY_MS;
+    const untilMs = outcome.result === 'survived' ? Number.POSITIVE_INFINITY : monotonicMs() + retryMs;
+    this.#holds.set(identityKey(process), { process, untilMs, retryMs, incidentId: incidentId ?? earlier?.incidentId });
+
+    const record = incidentId ? ` (incident ${incidentId})` : '';
+    log[OUTCOME_LEVELS[outcome.result]](`${labelOf(process)} ${outcome.result}: ${outcome.detail}${record}`, {
+      event: 'outcome',
+      outcome: outcome.result,
+      incident: incidentId,
+      ...fields,
+    });
+    return outcome;
+  }
+}
+
+function locksOf({ rule, process }: Case): string[] {
+  return rule.action === 'restart-unit' ? [identityKey(process), serviceOf(process)] : [identityKey(process)];
+}

@@ -1,0 +1,49 @@
+import type { Invocation } from '../../cli/invocation.ts';
+import { print, printJson } from '../../cli/output.ts';
+import { parseText } from '../../cli/values.ts';
+import { daemonSettings } from '../../service/daemon-settings.ts';
+import { clip, plural, printable } from '../../text/printable.ts';
+import { describeRule } from '../describe-rule.ts';
+import { previewRules } from '../preview.ts';
+import { hasProcessFilter } from '../rule.ts';
+import { readReaperConfig } from './config.ts';
+import { redisEndpoints } from './setup.ts';
+
+const DEFAULT_CONFIG = '/etc/opswatch/resreap.toml';
+const MAX_SHOWN = 20;
+
+export async function run(flags: Invocation): Promise<number> {
+  const path = flags.operands[0] ?? flags.value('config', parseText) ?? DEFAULT_CONFIG;
+  const config = await readReaperConfig(path);
+  await redisEndpoints(flags, config);
+  await daemonSettings(flags, config);
+  const previews = await previewRules(config.rule);
+  if (flags.has('json')) {
+    printJson({
+      rules: previews.map(({ rule, matches, unknown }) => ({
+        name: rule.name,
+        action: rule.action,
+        description: describeRule(rule),
+        matches,
+        unknown,
+      })),
+    });
+    return 0;
+  }
+  const lines = [`${path} is valid: ${plural(previews.length, 'rule')}${config.dry_run ? ', as a dry run' : ''}.`];
+  for (const { rule, matches, unknown } of previews) {
+    lines.push('', `Rule ${rule.name}: ${describeRule(rule)}`);
+    if (rule.action !== 'report' && !hasProcessFilter(rule.match))
+      lines.push('  Warning: it is armed without a process filter.');
+    lines.push(`  It matches ${plural(matches.length, 'process', 'processes')} now${matches.length > 0 ? ':' : '.'}`);
+    for (const { pid, commandLine, protection } of matches.slice(0, MAX_SHOWN)) {
+      lines.push(
+        `  ${String(pid).padStart(7)}  ${clip(commandLine, 80)}${protection ? `  (protected: ${protection})` : ''}`,
+      );
+    }
+    if (matches.length > MAX_SHOWN) lines.push(`  and ${matches.length - MAX_SHOWN} more; --json lists all`);
+    if (unknown > 0) lines.push(`  ${plural(unknown, 'process', 'processes')} could not be inspected.`);
+  }
+  print(lines.map(printable));
+  return 0;
+}

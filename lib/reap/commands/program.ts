@@ -1,0 +1,127 @@
+import type { OptionDefinitions, ProgramDefinition } from '../../cli/definition.ts';
+import { SOURCE_NAMES } from '../../net/socket.ts';
+import { DAEMON_OPTIONS } from '../../service/daemon-options.ts';
+
+/** Which processes a rule is about, and when they are over the limit. */
+export const FINDING_OPTIONS: OptionDefinitions = {
+  limit: { short: 'l', value: 'N', help: 'act at N or more persistent CLOSE_WAIT sockets (2)' },
+  pattern: { short: 'f', value: 'PAT', help: 'only processes whose command line matches this regex' },
+  foreign: {
+    short: 'F',
+    value: 'HOST:PORT',
+    repeatable: true,
+    help: 'ignore this peer; also [IPV6]:PORT, CIDR and *:PORT',
+  },
+  pid: { value: 'PID', repeatable: true, help: 'only this process' },
+  user: { value: 'USER', repeatable: true, help: 'only processes of this user name or uid' },
+  psfilter: { short: 'p', value: 'ARGS', help: 'only processes that `ps ARGS` selects' },
+  exclude: { value: 'PAT', repeatable: true, help: 'never processes whose command line matches this regex' },
+  'min-age': { value: 'SEC', help: 'count only sockets that have been stuck this long (0)' },
+  openmax: { short: 'o', value: 'N|N%', help: 'act at N descriptors, or N% of the soft limit, in two scans running' },
+  'dead-limit': { value: 'N', help: 'act at N descriptors of TCP connections that have ended' },
+  growth: { value: 'N', help: 'with --limit, also demand N more sockets than --growth-window ago' },
+  'growth-window': { value: 'SEC', help: 'the window for --growth (300)' },
+  pressure: { value: 'N|N%', help: 'with --limit, also demand this many descriptors in use' },
+  unaccepted: {
+    value: 'HOW',
+    choices: ['count', 'report'],
+    help: 'what to do about never-accepted connections (count)',
+  },
+};
+
+/** What a rule then does. */
+export const ACTION_OPTIONS: OptionDefinitions = {
+  command: { short: 'c', value: 'CMD', help: 'run in the shell first, with $pid set; non-zero spares the process' },
+  'command-timeout': { value: 'SEC', help: 'end the command and spare the process after this long (30)' },
+  signal: { short: 's', value: 'SIG', help: 'the signal before KILL (TERM)' },
+  'pre-signal': { short: 'S', value: 'SIG', repeatable: true, help: 'a signal sent before --signal' },
+  sigwait: { short: 'w', value: 'SEC', help: 'the wait after each signal; it ends early on exit (2)' },
+  action: {
+    value: 'ACTION',
+    choices: ['report', 'signal', 'restart-unit'],
+    help: 'what to do to an offender (signal)',
+  },
+  cooldown: { value: 'SEC', help: 'the least time between actions on one service (10)' },
+  budget: { value: 'N', help: 'the most actions on one service within --budget-window (20)' },
+  'budget-window': { value: 'SEC', help: 'the window for --budget (3600)' },
+};
+
+const SCAN_OPTIONS: OptionDefinitions = {
+  config: { value: 'FILE', help: 'read rules and settings from this TOML file' },
+  interval: { short: 'i', value: 'SEC', help: 'between snapshots; fractions allowed (2)' },
+  source: { value: 'NAME', choices: SOURCE_NAMES, help: 'where to read sockets first (netlink)' },
+  namespaces: { value: 'WHICH', choices: ['all', 'own'], help: 'the network namespaces to scan (all)' },
+};
+
+const json = { help: 'print JSON' };
+const debug = { short: 'D', help: 'say why each candidate was taken or spared' };
+const dryrun = { short: 'd', aliases: ['dry-run'], help: 'report only' };
+const stateDir = { value: 'DIR', help: 'where budgets and incidents are kept (/var/lib/resreap for root)' };
+
+export const RESREAP: ProgramDefinition = {
+  name: 'resreap',
+  summary: 'end processes that leak CLOSE_WAIT sockets or descriptors',
+  commands: [
+    {
+      name: '',
+      summary: 'Watch for processes that leak CLOSE_WAIT sockets, and end them. Given no rule, only report.',
+      options: {
+        ...FINDING_OPTIONS,
+        ...ACTION_OPTIONS,
+        'max-actions': { value: 'N', help: 'the most actions that one scan may start (8)' },
+        ...SCAN_OPTIONS,
+        redis: { short: 'r', value: 'HOST:PORT', repeatable: true, help: 'take kill orders from this Redis, or a URL' },
+        'redis-password-file': { value: 'FILE', help: 'holds the Redis password' },
+        'state-dir': stateDir,
+        ...DAEMON_OPTIONS,
+        dryrun,
+        debug,
+        json: { help: 'log JSON even at a terminal' },
+      },
+    },
+    {
+      name: 'scan',
+      summary: 'take two snapshots and show who leaks; never signals',
+      options: {
+        ...FINDING_OPTIONS,
+        ...SCAN_OPTIONS,
+        dryrun: { ...dryrun, help: 'changes nothing here' },
+        debug,
+        json,
+      },
+    },
+    { name: 'top', summary: 'a live, read-only view with trends', options: { ...FINDING_OPTIONS, ...SCAN_OPTIONS } },
+    {
+      name: 'demo',
+      summary: 'start a leaking server, then find it and end it; touches nothing else',
+      options: { debug },
+    },
+    {
+      name: 'incidents',
+      operands: '[ID]',
+      operandCount: [0, 1],
+      summary: 'list the records of past actions, or show one (or `last`)',
+      options: { 'state-dir': stateDir, config: { value: 'FILE', help: 'take the state folder from this file' }, json },
+    },
+    {
+      name: 'check-config',
+      operands: '[FILE]',
+      operandCount: [0, 1],
+      summary: 'check a config file, and show which processes each rule matches',
+      options: { config: { value: 'FILE', help: 'the file (/etc/opswatch/resreap.toml)' }, json },
+    },
+  ],
+  examples: [
+    ['resreap scan', 'see who leaks now'],
+    ['resreap -l 2 -f ^java -d', 'see what would be done'],
+    ['resreap -l 2 -f ^java -S QUIT', 'take a thread dump, then end it'],
+  ],
+  exitStatuses: [
+    [0, 'done; for scan, nobody is over the limit'],
+    [1, 'scan: somebody is over the limit'],
+    [2, 'a bad flag, value or config file'],
+    [3, 'it failed, or scan could not see enough to say'],
+  ],
+  usageStatus: 2,
+  failureStatus: 3,
+};

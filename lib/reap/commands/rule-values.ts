@@ -1,0 +1,96 @@
+import { parseCount } from '../../cli/values.ts';
+import { describeError, Failure, UsageError } from '../../diag/errors.ts';
+import type { PeerPattern } from '../../net/peer-pattern.ts';
+import { listPids } from '../../proc/procfs.ts';
+import { selectWithPs } from '../../proc/ps.ts';
+import type { SignalName } from '../../proc/signals.ts';
+import { type ProcessIdentity, readStat } from '../../proc/stat.ts';
+import { splitWords } from '../../text/shell-words.ts';
+import {
+  type Action,
+  createRule,
+  DEFAULT_BUDGET,
+  DEFAULT_HOOK_TIMEOUT_MS,
+  DEFAULT_LIMIT,
+  type DescriptorThreshold,
+  type Match,
+  type Rule,
+} from '../rule.ts';
+
+const DEFAULT_GROWTH_WINDOW_MS = 300_000;
+
+/** What flags or a config table gave for one rule. Both become a rule the same way. */
+export interface RuleValues {
+  name: string;
+  match: Match;
+  action: Action;
+  /** False turns the CLOSE_WAIT trigger off. */
+  limit?: number | false;
+  ignorePeers?: PeerPattern[];
+  minAgeMs?: number;
+  unaccepted?: Rule['unaccepted'];
+  growth?: number;
+  growthWindowMs?: number;
+  pressure?: DescriptorThreshold;
+  openMax?: DescriptorThreshold;
+  deadLimit?: number;
+  command?: string;
+  commandTimeoutMs?: number;
+  signals?: SignalName[];
+  signalWaitMs?: number;
+  cooldownMs?: number;
+  budget?: number;
+  budgetWindowMs?: number;
+}
+
+export function buildRule(values: RuleValues): Rule {
+  const defaults = createRule();
+  // Who asks only for descriptors or dead sockets does not expect a kill at two CLOSE_WAIT sockets.
+  const aboutCloseWait = values.ignorePeers ?? values.minAgeMs ?? values.unaccepted ?? values.growth ?? values.pressure;
+  const defaultLimit = (values.openMax || values.deadLimit) && aboutCloseWait === undefined ? false : DEFAULT_LIMIT;
+  return {
+    name: values.name,
+    match: values.match,
+    action: values.action,
+    limit: (values.limit ?? defaultLimit) || undefined,
+    ignorePeers: values.ignorePeers ?? defaults.ignorePeers,
+    minAgeMs: values.minAgeMs ?? defaults.minAgeMs,
+    unaccepted: values.unaccepted ?? defaults.unaccepted,
+    growth: values.growth
+      ? { count: values.growth, windowMs: values.growthWindowMs ?? DEFAULT_GROWTH_WINDOW_MS }
+      : undefined,
+    pressure: values.pressure,
+    openMax: values.openMax,
+    deadLimit: values.deadLimit,
+    hook: values.command
+      ? { command: values.command, timeoutMs: values.commandTimeoutMs ?? DEFAULT_HOOK_TIMEOUT_MS }
+      : undefined,
+    signals: values.signals ?? defaults.signals,
+    signalWaitMs: values.signalWaitMs ?? defaults.signalWaitMs,
+    budget: {
+      cooldownMs: values.cooldownMs ?? DEFAULT_BUDGET.cooldownMs,
+      actions: values.budget ?? DEFAULT_BUDGET.actions,
+      windowMs: values.budgetWindowMs ?? DEFAULT_BUDGET.windowMs,
+    },
+  };
+}
+
+export function parsePid(text: string): ProcessIdentity {
+  const pid = parseCount(text);
+  // A thread's id opens in /proc too, but is not listed.
+  const stat = listPids().includes(pid) && readStat(pid);
+  if (!stat) throw new UsageError(`there is no process ${pid}`);
+  return { pid, startTicks: stat.startTicks };
+}
+
+export async function parsePsArguments(text: string): Promise<string[]> {
+  const words = splitWords(text);
+  if (!words?.length)
+    throw new UsageError(`give ps's arguments as one text, such as "-C java", with every quote closed`);
+  await selectWithPs(words).catch((error) => {
+    throw error instanceof Failure
+      ? new UsageError(`${describeError(error)}; try the arguments with ps itself`)
+      : error;
+  });
+  return words;
+}

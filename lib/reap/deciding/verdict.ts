@@ -1,0 +1,112 @@
+import { matchesPeer } from '../../net/peer-pattern.ts';
+import { formatDuration } from '../../text/duration.ts';
+import { plural } from '../../text/printable.ts';
+import type { Sighting } from '../reading/persistence.ts';
+import type { Holder } from '../reading/survey.ts';
+import { formatThreshold, type Rule, reaches } from '../rule.ts';
+import { type MatchContext, type Mismatch, mismatch } from './match.ts';
+
+export type Trigger = 'close-wait' | 'descriptors' | 'dead-sockets' | 'order';
+
+export interface Offence {
+  kind: 'offends';
+  trigger: Trigger;
+  /** Completes a sentence that starts with the process. */
+  reason: string;
+  /** Over the limit only by connections that the rule does not act on. */
+  reportOnly?: boolean;
+}
+
+type Finding = Offence | Mismatch | { kind: 'within-limits'; reason: string };
+
+/** `counted` are the sockets that count under the rule. */
+export type Verdict = Finding & { counted: Sighting[] };
+
+export interface VerdictContext extends Pick<MatchContext, 'psSelection'> {
+  /** How many sockets counted at the start of the rule's growth window. */
+  countAtWindowStart?: number;
+}
+
+/** What one rule makes of one process. A pure function. */
+export function judge(rule: Rule, holder: Holder, context: VerdictContext = {}): Verdict {
+  const usesPort = (port: number) =>
+    holder.listeningPorts.includes(port) || holder.sockets.some(({ socket }) => socket.localPort === port);
+  const notOurs = mismatch(rule.match, holder.process, { usesPort, psSelection: context.psSelection });
+  if (notOurs?.kind === 'unmatched') return { ...notOurs, counted: [] };
+
+  const counted = countable(rule, holder.sockets);
+  const findings = [
+    judgeCloseWait(rule, holder, counted, context),
+    judgeDescriptors(rule, holder),
+    judgeDeadSockets(rule, holder),
+  ].filter((finding) => finding !== undefined);
+  const offences = findings.filter((finding) => finding.kind === 'offends');
+  const offence = offences.find(({ reportOnly }) => !reportOnly) ?? offences[0];
+  if (offence)
+    return { ...(notOurs ? { ...notOurs, reason: `${offence.reason}, but ${notOurs.reason}` } : offence), counted };
+  return {
+    kind: 'within-limits',
+    reason: findings.map(({ reason }) => reason).join('; ') || 'the rule sets no limit',
+    counted,
+  };
+}
+
+export function countable({ ignorePeers, minAgeMs, match }: Rule, sockets: Sighting[]): Sighting[] {
+  return sockets.filter(
+    ({ socket, ageMs }) =>
+      ageMs >= minAgeMs &&
+      match.ports?.includes(socket.localPort) !== false &&
+      !ignorePeers.some((pattern) => matchesPeer(pattern, socket.peerAddress, socket.peerPort)),
+  );
+}
+
+function judgeCloseWait(rule: Rule, holder: Holder, counted: Sighting[], context: VerdictContext): Finding | undefined {
+  const { limit, growth, pressure } = rule;
+  if (limit === undefined) return undefined;
+  const unaccepted = counted.reduce((sum, { socket }) => sum + (socket.inode === 0 ? 1 : 0), 0);
+  const notCounted = holder.sockets.length - counted.length;
+  const notes = [
+    `limit ${limit}`,
+    unaccepted > 0 && `${unaccepted} never accepted`,
+    notCounted > 0 && `${notCounted} more ignored for their peer, port or age`,
+  ].filter(Boolean);
+  const reason = `holds ${plural(counted.length, 'persistent CLOSE_WAIT socket')} (${notes.join('; ')})`;
+  if (counted.length < limit) return { kind: 'within-limits', reason };
+
+  const grown = counted.length - (context.countAtWindowStart ?? counted.length);
+  const { descriptors } = holder.now;
+  const demands = [
+    growth && {
+      met: grown >= growth.count,
+      text: `growth of ${growth.count} within ${formatDuration(growth.windowMs)}`,
+    },
+    pressure && {
+      met: descriptors && reaches(descriptors, pressure),
+      text: `${formatThreshold(pressure)} descriptors in use`,
+    },
+  ].filter((demand) => demand !== undefined);
+  const met = demands.find((demand) => demand.met);
+  if (demands.length > 0 && !met) {
+    return { kind: 'within-limits', reason: `${reason}, without ${demands.map(({ text }) => text).join(' or ')}` };
+  }
+  const reportOnly = rule.unaccepted === 'report' && counted.length - unaccepted < limit;
+  return { kind: 'offends', trigger: 'close-wait', reason: met ? `${reason}, with ${met.text}` : reason, reportOnly };
+}
+
+function judgeDescriptors({ openMax }: Rule, { now, earlier }: Holder): Finding | undefined {
+  if (!openMax || !now.descriptors) return undefined;
+  const { open, limit } = now.descriptors;
+  const reason = `has ${open} of ${limit ?? 'unlimited'} descriptors open (limit ${formatThreshold(openMax)})`;
+  if (!reaches(now.descriptors, openMax)) return { kind: 'within-limits', reason };
+  const before = earlier.at(-1)?.descriptors;
+  if (!before || !reaches(before, openMax)) return { kind: 'within-limits', reason: `${reason}, in one scan so far` };
+  return { kind: 'offends', trigger: 'descriptors', reason };
+}
+
+function judgeDeadSockets({ deadLimit }: Rule, { now }: Holder): Finding | undefined {
+  if (deadLimit === undefined || now.dead === undefined) return undefined;
+  const reason = `holds ${plural(now.dead, 'dead socket')} (limit ${deadLimit})`;
+  if (now.dead < deadLimit) return { kind: 'within-limits', reason };
+  if (now.stayingDead < deadLimit) return { kind: 'within-limits', reason: `${reason}, in one scan so far` };
+  return { kind: 'offends', trigger: 'dead-sockets', reason };
+}

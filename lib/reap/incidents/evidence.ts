@@ -1,0 +1,68 @@
+import { hostname, loadavg, release, uptime } from 'node:os';
+import { countDescriptorKinds } from '../../proc/descriptor-kinds.ts';
+import { readDescriptorUse } from '../../proc/fd.ts';
+import { withDeadline } from '../../sys/deadline.ts';
+import { clip } from '../../text/printable.ts';
+import type { Case } from '../acting/case.ts';
+import { serviceOf } from '../deciding/service.ts';
+import { describeRule } from '../describe-rule.ts';
+import { groupByPeer } from '../peers.ts';
+import { INCIDENT_VERSION, type Incident } from './record.ts';
+
+const MAX_PEER_GROUPS = 50;
+const MAX_COMMAND_LINE = 8192;
+const HOST_FACTS_DEADLINE_MS = 1000;
+
+/** A record with nothing but its identity. Ids sort by time. */
+export function blankIncident(trigger: Incident['trigger'], reason: string): Incident {
+  const time = new Date().toISOString();
+  const id = `${time.replace(/[-:]|\..*/g, '').replace('T', '-')}-${crypto.randomUUID().slice(0, 4)}`;
+  const host = { hostname: hostname(), kernel: release() };
+  return {
+    version: INCIDENT_VERSION,
+    id,
+    time,
+    trigger,
+    reason,
+    sockets: { count: 0, peers: [], morePeers: 0 },
+    host,
+    steps: [],
+  };
+}
+
+export async function gatherEvidence({ rule, process, offence, sockets, deadSockets }: Case): Promise<Incident> {
+  const { pid, startTicks, name, uid, commandLine, executable, unit, container } = process;
+  const peers = groupByPeer(sockets);
+  const incident = blankIncident(offence.trigger, offence.reason);
+  incident.rule = { name: rule.name, action: rule.action, description: describeRule(rule) };
+  incident.process = { pid, startTicks, name, uid, service: serviceOf(process), executable, unit, container };
+  incident.process.commandLine = commandLine && clip(commandLine, MAX_COMMAND_LINE);
+  incident.sockets = {
+    count: sockets.length,
+    dead: deadSockets,
+    peers: peers.slice(0, MAX_PEER_GROUPS),
+    morePeers: Math.max(0, peers.length - MAX_PEER_GROUPS),
+  };
+  try {
+    incident.descriptors = { ...readDescriptorUse(pid), kinds: countDescriptorKinds(pid) };
+    Object.assign(incident.host, await withDeadline(readHostFacts(), HOST_FACTS_DEADLINE_MS));
+  } catch {
+    // Missing evidence is no reason to leave the leak running.
+  }
+  return incident;
+}
+
+async function readHostFacts(): Promise<Record<string, unknown>> {
+  // These two read only /proc. Others of the library's run commands with no deadline, or touch mounts.
+  const { mem } = await import('systeminformation/mem');
+  const { fsOpenFiles } = await import('systeminformation/fs-open-files');
+  const [memory, files] = await Promise.all([mem(), fsOpenFiles()]);
+  return {
+    uptimeSeconds: Math.round(uptime()),
+    loadAverage: loadavg(),
+    memoryBytes: memory?.total,
+    availableMemoryBytes: memory?.available,
+    usedSwapBytes: memory?.swapused,
+    openFiles: files?.allocated,
+  };
+}

@@ -1,0 +1,61 @@
+import type { SourceName } from '../../net/socket.ts';
+import type { DescriptorUse } from '../../proc/fd.ts';
+import type { ProcessInfo } from '../../proc/process-info.ts';
+import type { DeadHolding } from './dead-sockets.ts';
+import type { Sighting } from './persistence.ts';
+
+/** What a scan must look at besides CLOSE_WAIT sockets. */
+export interface SurveyNeeds {
+  namespaces: 'all' | 'own';
+  /** Also take in the processes whose descriptor use passes this test. */
+  descriptors?: (use: DescriptorUse, grownBy: number) => boolean;
+  /** Tell inbound connections from outbound ones. */
+  directions?: boolean;
+  /** `paced` limits the share of time that searching takes. */
+  deadSockets?: 'paced' | 'eager';
+  /** Find out who listens on these ports. */
+  ports?: number[];
+}
+
+/** One process as one scan found it. Undefined means that it could not be seen. */
+export interface Sample {
+  atMs: number;
+  persistent: number;
+  descriptors: DescriptorUse | undefined;
+  dead: number | undefined;
+  /** The dead sockets that the scan before had found too. */
+  stayingDead: number;
+}
+
+/** A process that holds something of interest. */
+export interface Holder {
+  process: ProcessInfo;
+  /** Persistent ones only. */
+  sockets: Sighting[];
+  dead: DeadHolding | undefined;
+  listeningPorts: number[];
+  now: Sample;
+  /** From the scans running up to this one, the oldest first. */
+  earlier: Sample[];
+}
+
+export interface BlindSpots {
+  /** That we may not inspect. */
+  processes: number;
+  /** Whose sockets could not be read. */
+  namespaces: number;
+  /** Why dead sockets, though asked for, are unknown. */
+  deadSockets: string | undefined;
+}
+
+export interface Survey {
+  atMs: number;
+  source: SourceName;
+  namespaces: number;
+  /** Every CLOSE_WAIT socket, by standing. */
+  counts: Record<Sighting['standing'], number>;
+  holders: Holder[];
+  /** Persistent sockets that count against nobody. */
+  unowned: Sighting[];
+  blind: BlindSpots;
+}

@@ -1,0 +1,119 @@
+import { channel } from '../diag/log/channel.ts';
+import { StateFolder } from '../service/state-folder.ts';
+import { StoredBudget } from '../service/stored-budget.ts';
+import type { Case } from './acting/case.ts';
+import { Enforcer, type Restraint, type Round } from './acting/enforcer.ts';
+import { type Assessment, Assessor, needsOf } from './deciding/assessor.ts';
+import { protectionOf } from './deciding/protection.ts';
+import { labelOf } from './deciding/service.ts';
+import type { Offence, Verdict } from './deciding/verdict.ts';
+import { IncidentStore } from './incidents/store.ts';
+import type { Holder, Survey } from './reading/survey.ts';
+import { Surveyor } from './reading/surveyor.ts';
+import { Reporter } from './reporter.ts';
+import type { Rule } from './rule.ts';
+import { DEFAULT_SETTINGS, type ReaperSettings } from './settings.ts';
+
+const log = channel('reap');
+
+export interface ScanResult {
+  survey: Survey;
+  /** For each process, the verdict that matters most, and why it was not acted on. */
+  assessments: (Assessment & { restraint?: Restraint })[];
+}
+
+/** Reads, decides and acts, once for each call of `scan`. */
+export class Reaper {
+  readonly surveyor: Surveyor;
+  readonly enforcer: Enforcer;
+  readonly incidents: IncidentStore;
+  readonly #budget: StoredBudget;
+  readonly #assessor = new Assessor();
+  readonly #reporter = new Reporter();
+  #settings: ReaperSettings;
+  #round: Round | undefined;
+
+  private constructor(settings: ReaperSettings) {
+    const folder = settings.stateDir === undefined ? undefined : new StateFolder(settings.stateDir);
+    this.#settings = settings;
+    this.#budget = new StoredBudget(folder);
+    this.surveyor = new Surveyor(settings.source);
+    this.incidents = new IncidentStore(folder);
+    this.enforcer = new Enforcer(this.#budget, this.incidents);
+  }
+
+  static async create(settings: Partial<ReaperSettings> & Pick<ReaperSettings, 'rules'>): Promise<Reaper> {
+    const reaper = new Reaper({ ...DEFAULT_SETTINGS, ...settings });
+    await reaper.reconfigure(reaper.#settings);
+    return reaper;
+  }
+
+  get settings(): ReaperSettings {
+    return this.#settings;
+  }
+
+  /** The source and the state folder stay as they were created. */
+  async reconfigure(settings: ReaperSettings): Promise<void> {
+    // A run that cannot act leaves the disk alone.
+    if (!settings.dryRun && settings.rules.some(({ action }) => action !== 'report')) await this.#budget.load();
+    this.#settings = settings;
+    this.incidents.maxBytes = settings.maxIncidentBytes;
+  }
+
+  /** Actions start here and finish in the background. Rejects if the sockets cannot be read. */
+  async scan(): Promise<ScanResult> {
+    const { rules, namespaces } = this.#settings;
+    const survey = await this.surveyor.survey(needsOf(rules, namespaces));
+    const verdicts = await this.#assessor.assess(rules, survey.holders);
+    this.#round = undefined;
+    this.enforcer.forgetExited();
+    // The worst first, in case the cap stops the rest.
+    verdicts.sort((a, b) => (b[0]?.verdict.counted.length ?? 0) - (a[0]?.verdict.counted.length ?? 0));
+    const assessments = verdicts.flatMap((ofHolder) => {
+      for (const one of ofHolder) if (one.verdict.kind !== 'offends') this.#reporter.cleared(one, survey.atMs);
+      const [foremost] = ofHolder;
+      return foremost ? [{ ...foremost, restraint: this.#enforce(foremost, survey.atMs) }] : [];
+    });
+    this.#reporter.gaps(survey, rules);
+    return { survey, assessments };
+  }
+
+  /** The round of the latest scan, whose cap also covers what is ordered before the next. */
+  round(atMs: number): Round {
+    const { maxActionsPerScan, dryRun } = this.#settings;
+    this.#round ??= { atMs, started: 0, maxActions: maxActionsPerScan, dryRun };
+    return Object.assign(this.#round, { atMs, dryRun });
+  }
+
+  stop(): Promise<void> {
+    return this.enforcer.stop();
+  }
+
+  #enforce({ holder, rule, verdict }: Assessment, atMs: number): Restraint | undefined {
+    if (verdict.kind !== 'offends') return undefined;
+    const accused = this.#caseOf(rule, holder, verdict);
+    const round = this.round(atMs);
+    const restraint = this.enforcer.restraint(accused, round);
+    if (restraint) {
+      this.#reporter.restrained(accused, holder, restraint, atMs);
+    } else {
+      log.debug(`${labelOf(holder.process)} taken by rule ${rule.name}: ${verdict.reason}`, { event: 'taken' });
+      void this.enforcer.start(accused, round).then(() => this.surveyor.distrust(holder.process));
+    }
+    return restraint;
+  }
+
+  #caseOf(rule: Rule, holder: Holder, offence: Verdict & Offence): Case {
+    const confirm = async () => {
+      // A reload while the hook ran may have changed the rule, or taken it away.
+      const current = this.#settings.rules.find(({ name }) => name === rule.name);
+      if (current?.action !== rule.action || this.#settings.dryRun) return 'its rule has changed';
+      const fresh = await this.surveyor.recheck(holder);
+      if (!fresh) return 'it has exited';
+      const verdict = await this.#assessor.reassess(current, fresh);
+      if (verdict.kind !== 'offends' || verdict.reportOnly) return `it no longer offends: ${verdict.reason}`;
+      return protectionOf(fresh.process, current) ?? this.#caseOf(current, fresh, verdict);
+    };
+    return { rule, process: holder.process, offence, sockets: offence.counted, deadSockets: holder.now.dead, confirm };
+  }
+}

@@ -1,0 +1,71 @@
+import type { SocketReader } from '../../net/socket-reader.ts';
+import { ownNamespace } from '../../proc/namespaces.ts';
+import { describeProcesses, type ProcessInfo } from '../../proc/process-info.ts';
+import { readAncestors } from '../../proc/stat.ts';
+import type { Case } from '../acting/case.ts';
+import { askPs } from '../deciding/assessor.ts';
+import { mismatch } from '../deciding/match.ts';
+import { labelOf } from '../deciding/service.ts';
+import { findListeners } from '../reading/listeners.ts';
+import type { Rule } from '../rule.ts';
+
+export interface Order {
+  /** The sender's label for the service. It is recorded, and selects nothing. */
+  name: string;
+  host: string;
+  port: number;
+}
+
+const MAX_ORDER_LENGTH = 512;
+
+/** `NAME HOST PORT`; undefined for anything else. */
+export function parseOrder(message: string): Order | undefined {
+  if (message.length > MAX_ORDER_LENGTH) return undefined;
+  const [, name, host, port] = /^(\S+)\s+(\S+)\s+(\d{1,5})$/.exec(message.trim()) ?? [];
+  return name && host && Number(port) >= 1 && Number(port) <= 65_535 ? { name, host, port: Number(port) } : undefined;
+}
+
+export function describeOrder({ name, port }: Order): string {
+  return `the order through Redis to end ${name} on port ${port}`;
+}
+
+/** The process that an order means and the first rule that covers it, or why there is none. */
+export async function resolveOrder(
+  order: Order,
+  rules: Rule[],
+  reader: SocketReader,
+): Promise<Omit<Case, 'confirm'> | string> {
+  const listeners = await findListeners(reader, [ownNamespace()], [order.port]);
+  const owners = new Map(listeners.map(({ owner }) => [owner.pid, owner]));
+  // With socket activation, pid 1 keeps a copy of the listener.
+  if (owners.size > 1) owners.delete(1);
+  const candidates = await describeProcesses([...owners.values()]);
+  const process = candidates.find((candidate) => candidates.every((other) => isOrDescendsFrom(other, candidate)));
+  if (candidates.length === 0) return `no process that can be seen listens on port ${order.port}`;
+  if (!process) return `unrelated processes listen on port ${order.port}: ${candidates.map(labelOf).join(', ')}`;
+
+  const objections: string[] = [];
+  const actingFirst = [...rules].sort((a, b) => Number(a.action === 'report') - Number(b.action === 'report'));
+  for (const rule of actingFirst) {
+    const objection = mismatch(rule.match, process, {
+      usesPort: (port) => port === order.port,
+      psSelection: await askPs(rule),
+    });
+    if (objection) {
+      objections.push(objection.reason);
+      continue;
+    }
+    return {
+      rule,
+      process,
+      sockets: [],
+      offence: { kind: 'offends', trigger: 'order', reason: `is the target of ${describeOrder(order)}` },
+    };
+  }
+  return `no rule covers ${labelOf(process)}: ${objections.join('; ')}`;
+}
+
+/** A pre-forking server shares its listener with its workers, and is the one meant. */
+function isOrDescendsFrom(process: ProcessInfo, root: ProcessInfo): boolean {
+  return [process, ...readAncestors(process)].some(({ pid }) => pid === root.pid);
+}

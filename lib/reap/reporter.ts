@@ -1,0 +1,104 @@
+import { channel } from '../diag/log/channel.ts';
+import type { Level } from '../diag/log/levels.ts';
+import { identityKey } from '../proc/stat.ts';
+import { Reminders } from '../service/reminders.ts';
+import { formatDuration } from '../text/duration.ts';
+import { plural } from '../text/printable.ts';
+import { type Case, fieldsOf } from './acting/case.ts';
+import type { Restraint } from './acting/enforcer.ts';
+import type { Assessment } from './deciding/assessor.ts';
+import { msUntilExhausted } from './deciding/forecast.ts';
+import { labelOf } from './deciding/service.ts';
+import { countable } from './deciding/verdict.ts';
+import { describeAction } from './describe-rule.ts';
+import { describePeer, groupByPeer } from './peers.ts';
+import type { Sighting } from './reading/persistence.ts';
+import type { Holder, Survey } from './reading/survey.ts';
+import type { Rule } from './rule.ts';
+
+const log = channel('reap');
+
+const RESTRAINT_LEVELS: Record<Restraint['kind'], Level> = {
+  protected: 'warning',
+  report: 'warning',
+  'dry-run': 'warning',
+  engaged: 'debug',
+  'no-unit': 'error',
+  'cool-down': 'notice',
+  'budget-spent': 'crit',
+  'scan-cap': 'error',
+};
+
+/** Says what a scan found and left alone: once when it starts, then hourly. */
+export class Reporter {
+  readonly #reminders = new Reminders();
+
+  restrained(accused: Case, holder: Holder, { kind, reason }: Restraint, nowMs: number): void {
+    const { rule, process, offence } = accused;
+    if (!this.#reminders.isDue(`${kind} ${identityKey(process)} ${rule.name}`, nowMs)) return;
+    const leftMs = msUntilExhausted(holder);
+    const forecast = leftMs ? ` and will run out of descriptors in ${formatDuration(leftMs)}` : '';
+    const verdict = kind === 'dry-run' ? `dry run: would ${describeAction(rule)} it` : `left alone: ${reason}`;
+    log[RESTRAINT_LEVELS[kind]](`${labelOf(process)} ${offence.reason}${forecast}; ${verdict}`, {
+      event: 'restrained',
+      restraint: kind,
+      ...fieldsOf(accused),
+    });
+  }
+
+  cleared({ holder: { process }, rule, verdict }: Assessment, nowMs: number): void {
+    const fields = { rule: rule.name, pid: process.pid, name: process.name };
+    if (verdict.kind !== 'unknown') {
+      log.debug(`${labelOf(process)} spared by rule ${rule.name}: ${verdict.reason}`, { event: 'spared', ...fields });
+    } else if (this.#reminders.isDue(`unknown ${identityKey(process)} ${rule.name}`, nowMs)) {
+      log.warning(`${labelOf(process)} ${verdict.reason}; left alone`, { event: 'blind', ...fields });
+    }
+  }
+
+  /** Call last in each scan. */
+  gaps(survey: Survey, rules: Rule[]): void {
+    const unowned = unownedOverLimit(survey, rules);
+    if (unowned.length > 0 && this.#reminders.isDue('unowned', survey.atMs)) {
+      log.warning(describeUnowned(unowned), { event: 'unowned', sockets: unowned.length });
+    }
+    for (const [kind, message] of describeBlindSpots(survey)) {
+      if (this.#reminders.isDue(kind, survey.atMs)) log.warning(message, { event: 'blind', ...survey.blind });
+    }
+    this.#reminders.endTick();
+  }
+}
+
+/** The ownerless sockets, if some rule would have acted on that many. */
+export function unownedOverLimit({ unowned }: Survey, rules: Rule[]): Sighting[] {
+  const isOver = rules.some((rule) => rule.limit !== undefined && countable(rule, unowned).length >= rule.limit);
+  return isOver ? unowned : [];
+}
+
+export function describeUnowned(unowned: Sighting[]): string {
+  const neverAccepted = unowned.filter(({ socket }) => socket.inode === 0).length;
+  const causes = [
+    neverAccepted > 0 && `${neverAccepted} never accepted by a listener that has no single owner`,
+    neverAccepted < unowned.length && `${unowned.length - neverAccepted} with no owner that can be seen`,
+  ].filter(Boolean);
+  const peers = groupByPeer(unowned).slice(0, 3).map(describePeer).join(', ');
+  return `${plural(unowned.length, 'persistent CLOSE_WAIT socket')} left alone: ${causes.join(', ')} (${peers})`;
+}
+
+export function describeBlindSpots({ blind, source }: Survey): [kind: string, message: string][] {
+  const remedy =
+    process.geteuid?.() === 0 ? 'resreap needs CAP_SYS_PTRACE and CAP_DAC_READ_SEARCH' : 'run as root to see all';
+  const isWeak = source !== 'netlink' && source !== 'ss';
+  const spots: [string, string | false | undefined][] = [
+    [
+      'processes',
+      blind.processes > 0 && `${plural(blind.processes, 'process', 'processes')} could not be inspected; ${remedy}`,
+    ],
+    ['namespaces', blind.namespaces > 0 && `${plural(blind.namespaces, 'network namespace')} could not be read`],
+    ['dead-sockets', blind.deadSockets && `dead sockets are unknown: ${blind.deadSockets}`],
+    [
+      'source',
+      isWeak && `${source} cannot tell a leak from a half-closed connection that is still sending; see --min-age`,
+    ],
+  ];
+  return spots.filter((spot): spot is [string, string] => typeof spot[1] === 'string');
+}

@@ -1,0 +1,90 @@
+import { UsageError } from '../diag/errors.ts';
+import type { PeerPattern } from '../net/peer-pattern.ts';
+import type { DescriptorUse } from '../proc/fd.ts';
+import type { SignalName } from '../proc/signals.ts';
+import type { ProcessIdentity } from '../proc/stat.ts';
+import type { BudgetPolicy } from '../service/budget.ts';
+import type { Hook } from '../service/hook.ts';
+import { quoted } from '../text/printable.ts';
+
+export const ACTIONS = ['report', 'signal', 'restart-unit'] as const;
+export type Action = (typeof ACTIONS)[number];
+
+/** A process must fit every field that is given, and any one entry of a list. */
+export interface Match {
+  pattern?: RegExp;
+  exclude?: RegExp[];
+  /** Whole paths, or bare file names. */
+  executables?: string[];
+  uids?: number[];
+  /** Identities, so that a reused pid does not inherit the rule. */
+  processes?: ProcessIdentity[];
+  /** Names, where `*` stands for any text. */
+  units?: string[];
+  ports?: number[];
+  psArgs?: string[];
+}
+
+export type DescriptorThreshold = { count: number } | { percent: number };
+
+export interface Rule {
+  name: string;
+  match: Match;
+  /** Persistent CLOSE_WAIT sockets; undefined turns that trigger off. */
+  limit: number | undefined;
+  ignorePeers: PeerPattern[];
+  minAgeMs: number;
+  unaccepted: 'count' | 'report';
+  /** With either or both of these, `limit` acts only when one of them holds too. */
+  growth?: { count: number; windowMs: number };
+  pressure?: DescriptorThreshold;
+  openMax?: DescriptorThreshold;
+  deadLimit?: number;
+  action: Action;
+  hook?: Hook;
+  /** Sent in order. SIGKILL follows the last. */
+  signals: SignalName[];
+  signalWaitMs: number;
+  budget: BudgetPolicy;
+}
+
+export const DEFAULT_LIMIT = 2;
+export const DEFAULT_HOOK_TIMEOUT_MS = 30_000;
+export const DEFAULT_BUDGET: BudgetPolicy = { cooldownMs: 10_000, actions: 20, windowMs: 3_600_000 };
+
+/** A rule that only reports, unless `fields` says otherwise. */
+export function createRule(fields: Partial<Rule> = {}): Rule {
+  return {
+    name: 'default',
+    match: {},
+    limit: DEFAULT_LIMIT,
+    ignorePeers: [],
+    minAgeMs: 0,
+    unaccepted: 'count',
+    action: 'report',
+    signals: ['SIGTERM'],
+    signalWaitMs: 2000,
+    budget: DEFAULT_BUDGET,
+    ...fields,
+  };
+}
+
+export function hasProcessFilter({ pattern, executables, uids, processes, units, ports, psArgs }: Match): boolean {
+  return [pattern, executables, uids, processes, units, ports, psArgs].some((field) => field !== undefined);
+}
+
+export function parseThreshold(text: string): DescriptorThreshold {
+  const [, percent, count] = /^\s*(?:(\d+(?:\.\d+)?)\s*%|(\d{1,15}))\s*$/.exec(text) ?? [];
+  if (Number(count) >= 1) return { count: Number(count) };
+  if (Number(percent) > 0 && Number(percent) <= 100) return { percent: Number(percent) };
+  throw new UsageError(`${quoted(text)} is neither a count such as 5000 nor a share of the limit such as 90%`);
+}
+
+export function reaches({ open, limit }: DescriptorUse, threshold: DescriptorThreshold): boolean {
+  if ('count' in threshold) return open >= threshold.count;
+  return limit !== undefined && limit > 0 && open * 100 >= limit * threshold.percent;
+}
+
+export function formatThreshold(threshold: DescriptorThreshold): string {
+  return 'count' in threshold ? String(threshold.count) : `${threshold.percent}%`;
+}

@@ -1,0 +1,11 @@
+import type { OptionDefinitions } from '../cli/definition.ts';
+
+export const WEBHOOK_FORMATS = ['json', 'slack'] as const;
+
+export const DAEMON_OPTIONS: OptionDefinitions = {
+  listen: { value: '[ADDRESS:]PORT', help: 'serve /metrics and /healthz, on loopback unless an address is given' },
+  textfile: { value: 'FILE', help: "write metrics to this .prom file for node_exporter's textfile collector" },
+  webhook: { value: 'URL', help: 'post events to this URL' },
+  'webhook-file': { value: 'FILE', help: 'holds the webhook URL, when that is a secret' },
+  'webhook-format': { value: 'FORM', choices: WEBHOOK_FORMATS, help: 'the form of those posts (json)' },
+};
