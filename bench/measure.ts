@@ -1,5 +1,5 @@
 import { readFileSync } from 'node:fs';
-import { run, start } from '../test/support/processes.ts';
+import { mustRun, start } from '../test/support/processes.ts';
 
 const MS_PER_TICK = 10;
 
@@ -28,15 +28,15 @@ export function memoryMb(pid, field = 'VmRSS') {
   return Number(new RegExp(`${field}:\\s+(\\d+)`).exec(readFileSync(`/proc/${pid}/status`, 'utf8'))?.[1] ?? 0) / 1024;
 }
 
-/** Mean CPU time of a command, over enough runs to fill `budgetMs`. */
-export async function commandCpuMs(command, budgetMs = 1500) {
-  const before = cpuMs('self').children;
-  let runs = 0;
-  for (const endMs = performance.now() + budgetMs; runs < 3 || performance.now() < endMs; runs++) {
-    const { status, stderr } = await run(command, { stdio: ['pipe', 'ignore', 'pipe'] });
-    if (status !== 0) throw new Error(`${command.join(' ')}: ${stderr}`);
-  }
-  return (cpuMs('self').children - before) / runs;
+/** Mean CPU time of a command and its children, over enough runs to fill about 2 s. */
+export async function commandCpuMs(command) {
+  const loop = 'while ((runs++ < 3 || SECONDS < 2)); do "$@" >/dev/null || exit; done; echo $((runs - 1)); times';
+  const [runs, , children] = (await mustRun(['bash', '-c', loop, 'bash', ...command])).split('\n');
+  const seconds = [...children.matchAll(/(\d+)m([\d.]+)s/g)].reduce(
+    (sum, [, minutes, rest]) => sum + minutes * 60 + Number(rest),
+    0,
+  );
+  return (seconds * 1000) / runs;
 }
 
 export const median = (values) => [...values].sort((a, b) => a - b)[values.length >> 1];

@@ -1,9 +1,10 @@
 #!/usr/bin/env node
 import { runProgram } from '../lib/cli/run.ts';
 import { RESREAP } from '../lib/reap/commands/program.ts';
+import { withSmallHeap } from '../lib/service/small-heap.ts';
 
 await runProgram(RESREAP, {
-  '': () => import('../lib/reap/commands/watch.ts'),
+  '': withSmallHeap(() => import('../lib/reap/commands/watch.ts')),
   scan: () => import('../lib/reap/commands/scan.ts'),
   top: () => import('../lib/reap/commands/top.ts'),
   demo: () => import('../lib/reap/commands/demo.ts'),

@@ -11,6 +11,8 @@ const SYSTEMINFORMATION = [process.execPath, join(ROOT, 'dist/helpers/connection
 const PROCESSES = 10;
 
 export default async function () {
+  // No TIME_WAIT entries: one case's leavings would lengthen the next one's table walks.
+  writeInto('/proc/sys/net/ipv4', 'tcp_max_tw_buckets', '0');
   const bareMb = await bareNodeMb();
   heading('resreap');
   figure('bare Node, resident', bareMb, 'MB');
@@ -68,8 +70,7 @@ async function amongIdleProcesses(t, bareMb) {
 
 async function allInCloseWait(t, bareMb) {
   heading('resreap: 50000 sockets, all in CLOSE_WAIT');
-  // The peers' ends must outlast the run, or their reset would come instead.
-  writeInto('/proc/sys/net/ipv4', 'tcp_fin_timeout', '600');
+
   const [first] = await several(PROCESSES, () => leaker(t, { inbound: 50_000 / PROCESSES }));
   await beside(first, bareMb, {}, { interval: '0.5', scans: 20 });
 }

@@ -9,11 +9,11 @@ export interface DecodedText {
 }
 
 /** Reads UTF-8 and UTF-16 as editors save them. Other encodings are refused, not guessed at. */
-export function decodeText(bytes: Buffer, name: string): DecodedText {
+export function decodeText(bytes: Buffer, name: string, anyBytes = false): DecodedText {
   const [first, second] = bytes;
   const isBigEndian = (first === 0xfe && second === 0xff) || (first === 0 && second !== 0);
   const isUtf16 = isBigEndian || (first === 0xff && second === 0xfe) || (first !== 0 && second === 0);
-  if (!isUtf16 && !isUtf8(bytes)) {
+  if (!isUtf16 && !anyBytes && !isUtf8(bytes)) {
     const line = bytes.toString().split('\ufffd')[0]?.split('\n').length;
     throw new UsageError(`${name}:${line}: this line is not UTF-8; save the file as UTF-8`);
   }

@@ -33,6 +33,8 @@ export interface ProgramDefinition {
   exitStatuses: [status: number, meaning: string][];
   usageStatus: number;
   failureStatus: number;
+  /** What a fatal error also prints on stdout, for callers that read nothing else. */
+  failureOutput?(args: string[], message: string): string | undefined;
 }
 
 export const STANDARD_OPTIONS: OptionDefinitions = {

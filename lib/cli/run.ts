@@ -27,6 +27,7 @@ const RESOURCE_FAULT_STATUS = 70;
 export async function runProgram(program: ProgramDefinition, loaders: CommandLoaders): Promise<never> {
   const fail = (error: unknown) => {
     complain(program, describeError(error));
+    print(program.failureOutput?.(process.argv.slice(2), printable(redact(describeError(error)))) ?? '');
     return error instanceof UsageError ? program.usageStatus : program.failureStatus;
   };
   process.on('uncaughtException', (error) => exitNow(fail(new Failure('internal error', error))));

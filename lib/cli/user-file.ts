@@ -10,6 +10,8 @@ export interface UserFileOptions {
   maxBytes?: number;
   /** For a file that decides what root does: refuse it if another user could change it. */
   trusted?: boolean;
+  /** For a file that is other programs' too, and may hold any bytes in its comments. */
+  anyBytes?: boolean;
 }
 
 const DEFAULT_MAX_BYTES = 1 << 20;
@@ -28,7 +30,7 @@ export async function readUserFileIfPresent(
   options: UserFileOptions = {},
 ): Promise<DecodedText | undefined> {
   try {
-    return decodeText(await lane.run(() => read(path, options)), path);
+    return decodeText(await lane.run(() => read(path, options)), path, options.anyBytes);
   } catch (error) {
     if (errorCode(error) === 'ENOENT') return undefined;
     throw error instanceof UsageError ? error : new UsageError(`cannot read ${path}: ${describeError(error)}`);

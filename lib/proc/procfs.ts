@@ -10,7 +10,7 @@ const beforeReadlink = faultPoint('proc.readlink', ['EACCES', 'ENOENT']);
 const scratch = Buffer.allocUnsafeSlow(16 * 1024);
 
 /** Reads `/proc/PATH`. Only for files that the kernel fills without waiting on the process's memory. */
-export function readProcFile(path: string): string {
+export function readProcFile(path: string, encoding: BufferEncoding = 'utf8'): string {
   beforeRead();
   const fd = openSync(`/proc/${path}`, 'r');
   try {
@@ -18,7 +18,7 @@ export function readProcFile(path: string): string {
     for (let size = readSync(fd, scratch); size > 0; size = readSync(fd, scratch)) {
       chunks.push(Buffer.from(scratch.subarray(0, size)));
     }
-    return Buffer.concat(chunks).toString();
+    return Buffer.concat(chunks).toString(encoding);
   } finally {
     closeSync(fd);
   }

@@ -11,7 +11,7 @@ export const isSandboxed =
   Boolean(process.env.OPSWATCH_SANDBOX) && readFileSync('/proc/1/cmdline', 'utf8').includes(INIT_NAME);
 
 if (isSandboxed) {
-  execFileSync('ip', ['link', 'set', 'lo', 'up']);
+  execFileSync('sh', ['-c', 'ip link set lo up && mount -t tmpfs -o mode=755 run /run && mount -t tmpfs shm /dev/shm']);
 } else if (spawnSync('unshare', [...UNSHARE, 'ip', 'link', 'set', 'lo', 'up']).status === 0) {
   // The shell stays as pid 1, and reaps orphans.
   const init = ['sh', '-c', '"$@"; exit $?', INIT_NAME];

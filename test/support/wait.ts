@@ -1,7 +1,11 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 
 /** Resolves to the condition's first truthy value. */
-export async function until(condition, describe = () => String(condition), timeoutMs = 30_000) {
+export async function until(
+  condition,
+  describe = () => String(condition),
+  timeoutMs = Number(process.env.WAIT_MS ?? 30_000),
+) {
   const endMs = performance.now() + timeoutMs;
   for (;;) {
     const value = await condition();

@@ -1,0 +1,11 @@
+#!/usr/bin/env node
+import { runProgram } from '../lib/cli/run.ts';
+import { NFSCHECK } from '../lib/nfs/commands/program.ts';
+import { withSmallHeap } from '../lib/service/small-heap.ts';
+
+await runProgram(NFSCHECK, {
+  '': () => import('../lib/nfs/commands/check.ts'),
+  watch: withSmallHeap(() => import('../lib/nfs/commands/watch.ts')),
+  who: () => import('../lib/nfs/commands/who.ts'),
+  'check-config': () => import('../lib/nfs/commands/check-config.ts'),
+});

@@ -1,0 +1,29 @@
+import type { Invocation } from '../../cli/invocation.ts';
+import { print } from '../../cli/output.ts';
+import { parseText } from '../../cli/values.ts';
+import { daemonSettings } from '../../service/daemon-settings.ts';
+import { plural, printable } from '../../text/printable.ts';
+import { MountTable } from '../mount-table.ts';
+import { planTargets } from '../targets.ts';
+import { readWatcherConfig } from './config.ts';
+import { describeWatch, watchSettings } from './watch.ts';
+
+const DEFAULT_CONFIG = '/etc/opswatch/nfscheck.toml';
+
+export async function run(flags: Invocation): Promise<number> {
+  const path = flags.operands[0] ?? flags.value('config', parseText) ?? DEFAULT_CONFIG;
+  const config = await readWatcherConfig(path);
+  await daemonSettings(flags, config);
+  const settings = watchSettings(flags, config, []);
+  const { targets, idle, warnings } = await planTargets(settings.check, MountTable.read());
+  const paths = [...targets, ...idle].map((target) => `  ${target.path}`);
+  print(
+    [
+      `${path} is valid: ${describeWatch(settings)}.`,
+      `It covers ${plural(paths.length, 'path')} now.`,
+      ...paths,
+      ...warnings,
+    ].map(printable),
+  );
+  return 0;
+}

@@ -1,0 +1,78 @@
+import { groupBy } from '../../text/collections.ts';
+import { formatDuration } from '../../text/duration.ts';
+import { plural, printable } from '../../text/printable.ts';
+import { formatTable } from '../../text/table.ts';
+import { type CheckSettings, warnMsOf } from '../settings.ts';
+import { fullDetail, type MountReport, SEVERITY, worstSeverity } from '../status.ts';
+
+const MAX_PATHS_NAMED = 5;
+
+export function asTable(mounts: MountReport[], { types }: CheckSettings): string[] {
+  if (mounts.length === 0) return [`No mounts of type ${types.join(' or ')}.`];
+  const table = formatTable<MountReport>(
+    [
+      { title: 'STATUS', cell: ({ status }) => status },
+      { title: 'PATH', cell: ({ path }) => path },
+      { title: 'SOURCE', cell: ({ source }) => source ?? '-' },
+      { title: 'TYPE', cell: ({ fstype }) => fstype ?? '-' },
+      {
+        title: 'TIME',
+        alignRight: true,
+        cell: ({ latencyMs }) => (latencyMs === undefined ? '-' : formatDuration(latencyMs)),
+      },
+      { title: 'DETAIL', cell: ({ detail }) => detail },
+    ],
+    mounts,
+  );
+  const hints = [
+    ...groupBy(
+      mounts.filter(({ hint }) => hint),
+      ({ hint }) => hint,
+    ),
+  ].map(([hint, group]) => printable(`${listPaths(group)}: ${hint}.`));
+  return hints.length > 0 ? [...table, '', ...hints] : table;
+}
+
+export function asJson(mounts: MountReport[]): object {
+  return {
+    mounts: mounts.map((report) => {
+      const { path, source, fstype, status, latencyMs } = report;
+      return { path, source, fstype, status, latencyMs, detail: fullDetail(report) };
+    }),
+  };
+}
+
+export function asNagios(mounts: MountReport[], settings: CheckSettings): string {
+  const state = ['OK', 'WARNING', 'CRITICAL'][worstSeverity(mounts)];
+  const limits = `${warnMsOf(settings) / 1000};${settings.timeoutMs / 1000};0`;
+  // A label can hold neither a quote nor an equals sign, and a bar would start the data early.
+  const label = (path: string) =>
+    printable(path).replace(/['=|]/g, (character) => `%${character.charCodeAt(0).toString(16)}`);
+  const data = [
+    `mounts=${mounts.length};;;0`,
+    `failing=${mounts.filter(({ status }) => SEVERITY[status] > 0).length};;;0`,
+    ...mounts.flatMap(({ path, latencyMs }) =>
+      latencyMs === undefined ? [] : `'${label(path)}'=${(latencyMs / 1000).toFixed(4)}s;${limits}`,
+    ),
+  ];
+  return `NFS ${state} - ${printable(summarize(mounts)).replaceAll('|', '%7c')} | ${data.join(' ')}`;
+}
+
+/** `1 hung (/mnt/a), 3 ok` */
+export function summarize(mounts: MountReport[]): string {
+  const worstFirst = [...groupBy(mounts, ({ status }) => status)].sort(([a], [b]) => SEVERITY[b] - SEVERITY[a]);
+  const parts = worstFirst.map(
+    ([status, group]) => `${group.length} ${status}${SEVERITY[status] > 0 ? ` (${listPaths(group)})` : ''}`,
+  );
+  return parts.join(', ') || plural(0, 'mount');
+}
+
+function listPaths(mounts: MountReport[]): string {
+  const more = mounts.length > MAX_PATHS_NAMED ? ` and ${mounts.length - MAX_PATHS_NAMED} more` : '';
+  return (
+    mounts
+      .slice(0, MAX_PATHS_NAMED)
+      .map(({ path }) => path)
+      .join(', ') + more
+  );
+}

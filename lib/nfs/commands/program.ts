@@ -1,0 +1,92 @@
+import type { OptionDefinitions, ProgramDefinition } from '../../cli/definition.ts';
+import { DAEMON_OPTIONS } from '../../service/daemon-options.ts';
+
+const json = { help: 'print JSON' };
+const debug = { short: 'D', help: 'log each step and how long it took' };
+
+const CHECK_OPTIONS: OptionDefinitions = {
+  type: { value: 'LIST', repeatable: true, help: 'the file system types to watch (nfs,nfs4); also cifs, ceph, fuse' },
+  timeout: { short: 't', value: 'SEC', help: 'a mount that has not answered by then is hung (5)' },
+  warn: { short: 'w', value: 'SEC', help: 'a mount that answers after this is slow (half the timeout)' },
+  exclude: { value: 'GLOB', repeatable: true, help: 'skip mounts at or under this path, or with this source' },
+  fstab: { help: 'also expect every mount of a watched type in /etc/fstab' },
+  'fstab-file': { value: 'FILE', help: 'the same, with another file' },
+  write: { help: 'also create, write, sync and remove a small file' },
+  config: { value: 'FILE', help: 'read settings from this TOML file' },
+};
+
+const ANY_PATHS = { operands: '[PATH...]', operandCount: [0, Number.POSITIVE_INFINITY] as [number, number] };
+
+export const NFSCHECK: ProgramDefinition = {
+  name: 'nfscheck',
+  summary: 'find stale, hung and missing NFS mounts without hanging',
+  commands: [
+    {
+      name: '',
+      ...ANY_PATHS,
+      summary: 'Probe the given paths, or else every NFS mount, and say which are stale, hung or missing. Never hangs.',
+      options: {
+        ...CHECK_OPTIONS,
+        json,
+        nagios: { help: 'print one line with performance data' },
+        quiet: { short: 'q', help: 'print nothing' },
+        debug,
+      },
+    },
+    {
+      name: 'watch',
+      ...ANY_PATHS,
+      summary: 'keep checking, and log each change of status',
+      options: {
+        ...CHECK_OPTIONS,
+        interval: { short: 'i', value: 'SEC', help: 'between checks (10)' },
+        failures: { value: 'N', help: 'failed checks in a row before an alarm (3)' },
+        'on-change': {
+          value: 'CMD',
+          help: 'run in the shell at each change, with $NFSCHECK_PATH and $NFSCHECK_STATUS',
+        },
+        'on-change-timeout': { value: 'SEC', help: 'end that command after this long (30)' },
+        remount: { help: 'cure stale mounts, through their mount unit or fstab entry' },
+        'remount-timeout': { value: 'SEC', help: 'for the trial mount, and again for the remount (30)' },
+        cooldown: { value: 'SEC', help: 'the least time between attempts on one mount (60)' },
+        budget: { value: 'N', help: 'the most remounts of one mount within --budget-window (3)' },
+        'budget-window': { value: 'SEC', help: 'the window for --budget (3600)' },
+        dryrun: { short: 'd', aliases: ['dry-run'], help: 'say what would be remounted, and leave it' },
+        'state-dir': { value: 'DIR', help: 'where the budget is kept (/var/lib/nfscheck for root)' },
+        ...DAEMON_OPTIONS,
+        debug,
+        json: { help: 'log JSON even at a terminal' },
+      },
+    },
+    {
+      name: 'who',
+      operands: 'PATH',
+      operandCount: [1, 1],
+      summary: 'list the processes that use a mount or are blocked on it',
+      options: { json, debug },
+    },
+    {
+      name: 'check-config',
+      operands: '[FILE]',
+      operandCount: [0, 1],
+      summary: 'check a config file, and show what it would watch',
+      options: { config: { value: 'FILE', help: 'the file (/etc/opswatch/nfscheck.toml)' } },
+    },
+  ],
+  examples: [
+    ['nfscheck', 'check every NFS mount'],
+    ['nfscheck --fstab --nagios', 'as a monitoring plugin'],
+    ['nfscheck who /mnt/data', 'see who is stuck'],
+    ['nfscheck watch --remount', 'log changes, and cure stale mounts'],
+  ],
+  exitStatuses: [
+    [0, 'every mount is ok or idle'],
+    [1, 'a mount is slow or denied'],
+    [2, 'a mount is stale, hung, unreachable or not mounted'],
+    [3, 'bad usage, or nfscheck itself failed'],
+  ],
+  usageStatus: 3,
+  failureStatus: 3,
+  failureOutput: (args, message) =>
+    args.includes('--nagios') ? `NFS UNKNOWN - ${message.replaceAll('|', '/')}` : undefined,
+};

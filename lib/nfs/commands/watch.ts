@@ -1,0 +1,94 @@
+import type { Invocation } from '../../cli/invocation.ts';
+import { parseCount, parsePositiveSeconds, parseSeconds, parseText } from '../../cli/values.ts';
+import { UsageError } from '../../diag/errors.ts';
+import { channel } from '../../diag/log/channel.ts';
+import { runDaemon } from '../../service/daemon.ts';
+import { daemonSettings } from '../../service/daemon-settings.ts';
+import { defaultStatePath } from '../../service/state-folder.ts';
+import { formatDuration } from '../../text/duration.ts';
+import { MountTable } from '../mount-table.ts';
+import { planTargets } from '../targets.ts';
+import { watcherMetrics } from '../watch/metrics.ts';
+import { Watcher, type WatchSettings } from '../watch/watcher.ts';
+import type { WatcherConfig } from './config.ts';
+import { summarize } from './formats.ts';
+import { checkSettings, readConfigOf } from './setup.ts';
+
+const log = channel('nfs');
+
+export async function run(flags: Invocation): Promise<number> {
+  const readSetup = async () => {
+    const config = await readConfigOf(flags);
+    const settings = watchSettings(flags, config);
+    // An fstab file that cannot be read is a mistake now, and not at every tick.
+    if (settings.check.fstab) await planTargets(settings.check, new MountTable([]));
+    return { settings, daemon: await daemonSettings(flags, config) };
+  };
+  const { settings, daemon } = await readSetup();
+  const watcher = new Watcher(settings);
+  const apply = async (next: WatchSettings) => {
+    await watcher.configure(next);
+    log.info(describeWatch(next), { event: 'started' });
+  };
+  let isCurrent = false;
+
+  await runDaemon(daemon, {
+    name: 'nfscheck',
+    log,
+    metrics: watcherMetrics(watcher, () => isCurrent),
+    intervalMs: () => watcher.settings.intervalMs,
+    tickAllowanceMs: () => watcher.settings.check.timeoutMs,
+    start: () => apply(settings),
+    async tick(stop) {
+      await watcher.tick(stop).catch((error) => {
+        isCurrent = false;
+        throw error;
+      });
+      isCurrent = true;
+      return summarize([...watcher.states.values()].map(({ report }) => report));
+    },
+    async prepareReload() {
+      const next = await readSetup();
+      return { daemon: next.daemon, apply: () => apply(next.settings) };
+    },
+    stop: () => watcher.stop(),
+    state: () => ({
+      settings: watcher.settings,
+      mounts: [...watcher.states.values()],
+      remounting: watcher.healer.busy,
+    }),
+  });
+  return 0;
+}
+
+export function watchSettings(flags: Invocation, config: WatcherConfig, paths?: string[]): WatchSettings {
+  const command = flags.value('on-change', parseText) ?? config.on_change;
+  const hookTimeoutMs = flags.value('on-change-timeout', parsePositiveSeconds) ?? config.on_change_timeout ?? 30_000;
+  const heal = {
+    dryRun: flags.has('dryrun') || (config.dry_run ?? false),
+    timeoutMs: flags.value('remount-timeout', parsePositiveSeconds) ?? config.remount_timeout ?? 30_000,
+    budget: {
+      cooldownMs: flags.value('cooldown', parseSeconds) ?? config.cooldown ?? 60_000,
+      actions: flags.value('budget', parseCount) ?? config.budget ?? 3,
+      windowMs: flags.value('budget-window', parsePositiveSeconds) ?? config.budget_window ?? 3_600_000,
+    },
+  };
+  const remounts = flags.has('remount') || config.remount;
+  if (remounts && !heal.dryRun && flags.command.name === 'watch' && process.geteuid?.() !== 0) {
+    throw new UsageError('remounting needs root; add --dryrun to see what it would do');
+  }
+  return {
+    check: checkSettings(flags, config, paths),
+    intervalMs: flags.value('interval', parsePositiveSeconds) ?? config.interval ?? 10_000,
+    failuresToAlarm: flags.value('failures', parseCount) ?? config.failures ?? 3,
+    onChange: command ? { command, timeoutMs: hookTimeoutMs } : undefined,
+    heal: remounts ? heal : undefined,
+    stateDir: flags.value('state-dir', parseText) ?? config.state_dir ?? defaultStatePath('nfscheck'),
+  };
+}
+
+export function describeWatch({ check, intervalMs, heal }: WatchSettings): string {
+  const what = check.paths.length > 0 ? check.paths.join(', ') : `every mount of type ${check.types.join(' or ')}`;
+  const cure = heal ? (heal.dryRun ? 'saying which it would remount' : 'remounting stale ones') : 'only reporting';
+  return `watching ${what} every ${formatDuration(intervalMs)}, ${cure}`;
+}

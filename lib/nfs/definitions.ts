@@ -1,0 +1,82 @@
+import { posix } from 'node:path';
+import { readUserFileIfPresent } from '../cli/user-file.ts';
+import { fromRaw, toRaw, unescapeOctal } from '../proc/mountinfo.ts';
+
+/** How a mount is made: a line of fstab, or a systemd mount unit. */
+export interface MountDefinition {
+  source: string;
+  path: string;
+  fstype: string;
+  options: string[];
+}
+
+export interface Fstab {
+  entries: MountDefinition[];
+  /** Lines that mount(8) would skip too. */
+  badLines: number[];
+}
+
+export const FSTAB = '/etc/fstab';
+const UNIT_FOLDERS = [
+  '/etc/systemd/system',
+  '/run/systemd/transient',
+  '/run/systemd/system',
+  '/run/systemd/generator',
+  '/usr/local/lib/systemd/system',
+  '/lib/systemd/system',
+];
+
+export async function readFstab(path = FSTAB): Promise<Fstab | undefined> {
+  const file = await readUserFileIfPresent(path, { anyBytes: true });
+  return file && parseFstab(file.text);
+}
+
+// filer:/srv/my\040data  /mnt/data  nfs  hard,noauto,x-systemd.automount  0 0
+export function parseFstab(text: string): Fstab {
+  const fstab: Fstab = { entries: [], badLines: [] };
+  for (const [at, line] of text.split('\n').entries()) {
+    if (/^\s*(#|$)/.test(line)) continue;
+    const fields = line
+      .trim()
+      .split(/[ \t]+/)
+      .map((field) => fromRaw(unescapeOctal(toRaw(field))));
+    const [source = '', path = '', fstype, options = 'defaults', dump = '0'] = fields;
+    if (fstype === undefined || !/^[\d#]/.test(dump)) fstab.badLines.push(at + 1);
+    else if (path.startsWith('/'))
+      fstab.entries.push({ source, path: posix.resolve(path), fstype, options: options.split(',') });
+  }
+  return fstab;
+}
+
+export function isExpected({ options }: MountDefinition): boolean {
+  return !options.includes('noauto') || options.includes('x-systemd.automount');
+}
+
+/** As `systemd-escape --path --suffix=mount` does. */
+export function mountUnitName(path: string): string {
+  const escapeByte = (byte: string) => (byte === '/' ? '-' : `\\x${byte.charCodeAt(0).toString(16).padStart(2, '0')}`);
+  return `${toRaw(path.slice(1)).replace(/^\.|[^\w:.]/g, escapeByte) || '-'}.mount`;
+}
+
+/** From a unit's text, where a later setting wins. */
+export function parseMountUnit(text: string, path: string): MountDefinition {
+  const setting = (name: string) =>
+    [...text.matchAll(new RegExp(`^\\s*${name}\\s*=(.*)$`, 'gm'))].at(-1)?.[1]?.trim().replaceAll('%%', '%') ?? '';
+  return {
+    source: setting('What'),
+    path,
+    fstype: setting('Type') || 'auto',
+    options: (setting('Options') || 'defaults').split(','),
+  };
+}
+
+/** What an automount would mount, if its unit is in one of the usual folders. */
+export async function readMountUnit(path: string): Promise<MountDefinition | undefined> {
+  for (const folder of UNIT_FOLDERS) {
+    const file = await readUserFileIfPresent(`${folder}/${mountUnitName(path)}`, { anyBytes: true }).catch(
+      () => undefined,
+    );
+    if (file) return parseMountUnit(file.text, path);
+  }
+  return undefined;
+}

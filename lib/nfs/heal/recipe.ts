@@ -1,0 +1,48 @@
+import { existsSync } from 'node:fs';
+import type { Mount } from '../../proc/mountinfo.ts';
+import { systemctl } from '../../service/systemctl.ts';
+import { type MountDefinition, mountUnitName, parseMountUnit, readFstab } from '../definitions.ts';
+import { isWithin, type MountTable } from '../mount-table.ts';
+
+const QUERY_DEADLINE_MS = 10_000;
+
+/** How to mount it again: by its unit if it has one, else by its fstab line. */
+export interface Recipe extends MountDefinition {
+  unit: string | undefined;
+}
+
+export function hasSystemd(): boolean {
+  return existsSync('/run/systemd/system');
+}
+
+/** The recipe for a mount, or why it could not be put back as it is. */
+export async function findRecipe(mount: Mount, table: MountTable): Promise<Recipe | string> {
+  const inside = table.mounts.find((other) => other.parentId === mount.id);
+  if (inside) return `${inside.path} is mounted inside it, and would be detached too`;
+  const beneath = table.mounts.find(({ id, path }) => id === mount.parentId && path === mount.path);
+  if (beneath && beneath.fstype !== 'autofs') return `it is stacked on another mount, of ${beneath.source}`;
+
+  const entry = async () => (await readFstab())?.entries.find(({ path }) => path === mount.path);
+  const recipe =
+    (await readUnit(mount.path)) ?? (await entry().then((found) => found && { ...found, unit: undefined }));
+  if (!recipe) return 'it has neither a mount unit nor an fstab entry to mount it again by';
+  if (recipe.options.includes('bind') || recipe.options.includes('rbind'))
+    return 'it is a bind mount; remount what it is bound from';
+  const isSame =
+    isWithin(recipe.source, mount.source.replace(/\/$/, '')) &&
+    isWithin(mount.source, recipe.source.replace(/\/$/, ''));
+  return isSame
+    ? recipe
+    : `it is a mount of ${mount.source}, but ${recipe.unit ?? 'fstab'} would mount ${recipe.source}`;
+}
+
+async function readUnit(path: string): Promise<Recipe | undefined> {
+  if (!hasSystemd()) return undefined;
+  const unit = mountUnitName(path);
+  const properties = await systemctl(['show', '--property=LoadState,FragmentPath,Transient'], unit, QUERY_DEADLINE_MS);
+  // systemd lists every mount as a unit, but only one with a lasting file outlives the unmount.
+  const isLasting = [/^LoadState=loaded$/m, /^FragmentPath=\//m, /^Transient=no$/m].every((line) =>
+    line.test(properties),
+  );
+  return isLasting ? { ...parseMountUnit(await systemctl(['cat'], unit, QUERY_DEADLINE_MS), path), unit } : undefined;
+}

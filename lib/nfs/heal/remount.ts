@@ -1,0 +1,72 @@
+import { mkdirSync } from 'node:fs';
+import { join } from 'node:path';
+import { outputOf, runTool } from '../../proc/child.ts';
+import { isNfs } from '../mount-table.ts';
+import { hasSystemd, type Recipe } from './recipe.ts';
+
+/** Options that let mount succeed without mounting, or that only mean something to others. */
+const NOT_FOR_A_TRIAL = /^(bg|nofail|noauto|auto|_netdev|retry=.*|comment=.*|[xX]-.*)$/;
+
+// A root-squashed directory may refuse to open; only a stale one fails the trial.
+const TRIAL = `mount -t "$1" -o "$2" -- "$3" "$4" || exit
+opened=$( (true <"$4") 2>&1)
+umount -l -c -i -- "$4"
+case $opened in *Stale*) echo 'a new mount is stale too' >&2; exit 1;; esac`;
+
+// Lazily, since a stale mount is usually busy; -c and -i keep umount from looking at it.
+const DETACH = 'umount -l -c -i -- "$1" || exit';
+const MOUNT_BY_FSTAB = 'mount --target "$1"';
+// Until systemd has seen the mount go, starting its unit would do nothing.
+const MOUNT_BY_UNIT = 'while systemctl --quiet is-active -- "$2"; do sleep 0.1; done; systemctl start -- "$2"';
+
+/** Mounts the same thing on a scratch folder in a private namespace. Rejects if that fails. */
+export async function tryMounting(
+  recipe: Recipe,
+  scratchParent: string,
+  deadlineMs: number,
+  stop: AbortSignal,
+): Promise<void> {
+  const scratch = join(scratchParent, 'trial');
+  mkdirSync(scratch, { recursive: true, mode: 0o700 });
+  const options = [
+    'defaults',
+    ...recipe.options.filter((option) => !NOT_FOR_A_TRIAL.test(option)),
+    ...(isNfs(recipe) ? ['retry=0'] : []),
+  ];
+  const script = ['sh', '-c', TRIAL, 'sh', recipe.fstype, options.join(','), recipe.source, scratch];
+  await runOnHost('a trial mount', ['unshare', '--mount', ...script], deadlineMs, stop);
+}
+
+/** One script that nothing interrupts, so that stopping nfscheck cannot leave the mount detached. */
+export function remount(
+  recipe: Recipe,
+  { detach, deadlineMs }: { detach: boolean; deadlineMs: number },
+): Promise<void> {
+  const script = [...(detach ? [DETACH] : []), recipe.unit ? MOUNT_BY_UNIT : MOUNT_BY_FSTAB].join('\n');
+  return runOnHost('the remount', ['sh', '-c', script, 'sh', recipe.path, recipe.unit ?? ''], deadlineMs);
+}
+
+// Through systemd where there is one: inside a unit's sandbox, a mount would be seen by that unit alone.
+async function runOnHost(what: string, command: string[], deadlineMs: number, signal?: AbortSignal): Promise<void> {
+  const [tool = '', ...args] = hasSystemd() ? asTransientUnit(command, deadlineMs) : command;
+  outputOf(what, await runTool(tool, args, { deadlineMs, signal }), deadlineMs);
+}
+
+function asTransientUnit(command: string[], deadlineMs: number): string[] {
+  const properties = [
+    `RuntimeMaxSec=${deadlineMs}ms`,
+    'KillSignal=SIGKILL',
+    'Description=nfscheck remount',
+    'Environment=LC_ALL=C',
+  ];
+  const options = [
+    '--quiet',
+    '--wait',
+    '--pipe',
+    '--collect',
+    '--no-ask-password',
+    ...properties.map((property) => `--property=${property}`),
+  ];
+  // systemd expands $NAME in a command line.
+  return ['systemd-run', ...options, '--', ...command.map((word) => word.replaceAll('$', () => '$$'))];
+}

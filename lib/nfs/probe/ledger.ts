@@ -1,0 +1,77 @@
+// Which probes are outstanding on this host, across runs: a small file for each helper that is waiting.
+// The folder is on tmpfs, so these calls cannot hang and may be synchronous.
+import { lstatSync, mkdirSync, readdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { Failure } from '../../diag/errors.ts';
+import { faultPoint } from '../../diag/faults.ts';
+import { type ProcessIdentity, readIfRunning } from '../../proc/stat.ts';
+
+const LEDGER_VERSION = 1;
+const beforeAccess = faultPoint('ledger.access', ['ENOSPC', 'EACCES']);
+
+export interface OutstandingProbe {
+  key: string;
+  server: string;
+  /** On the monotonic clock. */
+  sinceMs: number;
+}
+
+export interface Ledger {
+  /** By key: since when a probe has been waiting. No second one may start. */
+  waiting: Map<string, number>;
+  /** Keys of which some, but it is not known which, have a probe that SIGKILL could not end. */
+  suspects: Set<string>;
+}
+
+export function prepareLedgerFolder(): string {
+  const uid = process.geteuid?.();
+  const folder =
+    process.env.RUNTIME_DIRECTORY?.split(':')[0] || (uid === 0 ? '/run/nfscheck' : `/dev/shm/nfscheck-${uid}`);
+  try {
+    beforeAccess();
+    mkdirSync(folder, { recursive: true, mode: 0o700 });
+    const stats = lstatSync(folder);
+    if (!stats.isDirectory() || stats.uid !== uid || stats.mode & 0o022) throw new Failure('another user can write it');
+    return folder;
+  } catch (error) {
+    throw new Failure(`cannot use ${folder}`, error);
+  }
+}
+
+export function writeLedgerEntry(folder: string, helper: ProcessIdentity, probes: OutstandingProbe[]): void {
+  const path = join(folder, `probes-${helper.pid}-${helper.startTicks}`);
+  beforeAccess();
+  writeFileSync(`${path}.tmp`, JSON.stringify({ version: LEDGER_VERSION, probes }), { mode: 0o600 });
+  renameSync(`${path}.tmp`, path);
+}
+
+/** Also clears away the files of helpers that have gone. */
+export function readLedger(folder: string, ignoredPids: number[]): Ledger {
+  const ledger: Ledger = { waiting: new Map(), suspects: new Set() };
+  beforeAccess();
+  for (const name of readdirSync(folder)) {
+    const [, pid, startTicks, isTemporary] = /^probes-(\d+)-(\d+)(\.tmp)?$/.exec(name) ?? [];
+    if (pid === undefined || ignoredPids.includes(Number(pid))) continue;
+    const helper = readIfRunning({ pid: Number(pid), startTicks: Number(startTicks) });
+    if (!helper) rmSync(join(folder, name), { force: true });
+    if (!helper || isTemporary) continue;
+    const probes = readProbes(join(folder, name));
+    // Of a killed helper, the main thread is a zombie and the rest are the calls that would not die.
+    const isCertain =
+      helper.state !== 'Z' || helper.threads > probes.length || new Set(probes.map(({ server }) => server)).size === 1;
+    for (const { key, sinceMs } of probes) {
+      if (isCertain) ledger.waiting.set(key, Math.min(sinceMs, ledger.waiting.get(key) ?? sinceMs));
+      else ledger.suspects.add(key);
+    }
+  }
+  return ledger;
+}
+
+function readProbes(path: string): OutstandingProbe[] {
+  try {
+    const { version, probes } = JSON.parse(readFileSync(path, 'utf8'));
+    return version === LEDGER_VERSION && Array.isArray(probes) ? probes : [];
+  } catch {
+    return [];
+  }
+}

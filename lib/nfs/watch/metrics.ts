@@ -1,0 +1,84 @@
+import type { Metric, Reading } from '../../service/metric.ts';
+import { monotonicMs } from '../../sys/clock.ts';
+import { SEVERITY } from '../status.ts';
+import type { MountState } from './changes.ts';
+import type { Watcher } from './watcher.ts';
+
+const MAX_MOUNTS = 500;
+const HEAL_OUTCOMES = ['remounted', 'refused', 'failed', 'budget-spent'];
+
+/** `isCurrent` is false after a failed tick, so that a blind daemon shows no old statuses. */
+export function watcherMetrics(watcher: Watcher, isCurrent: () => boolean): Metric[] {
+  const states = () => (isCurrent() ? [...watcher.states.values()] : []);
+  const severity = ({ status }: MountState) => (status ? SEVERITY[status] : undefined);
+  // Past the bound, the worst keep their series.
+  const shown = () =>
+    states()
+      .sort((a, b) => SEVERITY[b.report.status] - SEVERITY[a.report.status])
+      .slice(0, MAX_MOUNTS);
+  const byMount = (measure: (state: MountState) => number | undefined) => () =>
+    shown().flatMap((state): Reading[] => {
+      const value = measure(state);
+      return value === undefined ? [] : [[{ mount: state.report.path }, value]];
+    });
+  return [
+    {
+      name: 'mounts',
+      help: 'Mounts by their status in the last check.',
+      labels: ['status'],
+      read: () =>
+        isCurrent()
+          ? Object.keys(SEVERITY).map((status) => [
+              { status },
+              states().filter(({ report }) => report.status === status).length,
+            ])
+          : undefined,
+    },
+    {
+      name: 'mount_status',
+      help: "1, labelled with the mount's status in the last check.",
+      labels: ['mount', 'status'],
+      read: () => shown().map(({ report }) => [{ mount: report.path, status: report.status }, 1]),
+    },
+    {
+      name: 'mount_severity',
+      help: '0, 1 or 2, as announced after enough failures in a row.',
+      labels: ['mount'],
+      read: byMount(severity),
+    },
+    {
+      name: 'mount_latency_seconds',
+      help: 'How long the last probe took, or has waited.',
+      labels: ['mount'],
+      read: byMount(({ report }) => report.latencyMs && report.latencyMs / 1000),
+    },
+    {
+      name: 'mount_status_seconds',
+      help: 'How long the announced status has lasted.',
+      labels: ['mount'],
+      read: byMount(({ sinceMs }) => (monotonicMs() - sinceMs) / 1000),
+    },
+    {
+      name: 'blind_spots',
+      help: 'Mounts whose health is unknown, because we may not look.',
+      read: () => (isCurrent() ? states().filter(({ report }) => report.status === 'denied').length : undefined),
+    },
+    {
+      name: 'remounts_total',
+      help: 'Remounts, and new reasons for not making one, by outcome.',
+      labels: ['outcome'],
+      event: 'remount',
+      zeroed: () => (watcher.settings.heal ? HEAL_OUTCOMES.map((outcome) => ({ outcome })) : []),
+    },
+    {
+      name: 'budget_spent',
+      help: 'Stale mounts left alone because their budget of remounts is spent.',
+      read: () => [...watcher.healer.attempts.values()].filter(({ result }) => result?.[0] === 'budget-spent').length,
+    },
+    {
+      name: 'hook_failures_total',
+      help: 'Runs of the on-change hook that failed or were dropped.',
+      event: 'hook-failed',
+    },
+  ];
+}

@@ -1,0 +1,30 @@
+import { precondition } from '../diag/contracts.ts';
+import { track } from '../diag/resources.ts';
+
+/** Lets a fixed number of jobs run at once, in the order that they came. */
+export class Slots {
+  readonly #name: string;
+  readonly #waiting: (() => void)[] = [];
+  #free: number;
+
+  constructor(name: string, count: number) {
+    precondition(count >= 1, 'a pool has at least one slot');
+    this.#name = name;
+    this.#free = count;
+  }
+
+  /** `holder` is the task, where it takes slots of several pools. */
+  async run<Result>(job: () => Promise<Result>, holder?: object): Promise<Result> {
+    if (this.#free > 0) this.#free--;
+    else await new Promise<void>((resolve) => this.#waiting.push(resolve));
+    const release = track('slot', this.#name, holder);
+    try {
+      return await job();
+    } finally {
+      release();
+      const next = this.#waiting.shift();
+      if (next) next();
+      else this.#free++;
+    }
+  }
+}

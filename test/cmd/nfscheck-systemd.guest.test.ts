@@ -1,0 +1,47 @@
+import assert from 'node:assert/strict';
+import { NFS_SETUP, sharedGuest, test } from '../support/guest.ts';
+
+const NFSCHECK = 'node dist/bin/nfscheck.js';
+const theGuest = sharedGuest({
+  systemd: true,
+  setup: `${NFS_SETUP}
+    for V in 3 4.2; do share auto$V; echo "127.0.0.1:/srv/auto$V /mnt/auto$V nfs vers=$V,noauto,x-systemd.automount,x-systemd.mount-timeout=5 0 0"; done >/etc/fstab
+    echo "127.0.0.1:/srv/absent /mnt/absent nfs vers=4.2,noauto,x-systemd.automount 0 0" >>/etc/fstab
+    systemctl daemon-reload; systemctl start mnt-{auto3,auto4.2,absent}.automount`,
+});
+
+async function statuses(guest, args) {
+  const { status, stdout } = await guest.run(`${NFSCHECK} --json --timeout 30 ${args}`);
+  return [
+    status,
+    ...JSON.parse(stdout)
+      .mounts.map((mount) => `${mount.path} ${mount.status}`)
+      .sort(),
+  ];
+}
+
+test('discovery leaves an automount idle, naming it mounts it, and one that gives up is unreachable', async () => {
+  const guest = await theGuest();
+  assert.deepEqual(await statuses(guest, '--fstab'), [0, '/mnt/absent idle', '/mnt/auto3 idle', '/mnt/auto4.2 idle']);
+  assert.doesNotMatch(await guest.sh('cat /proc/mounts'), / nfs4? /);
+  assert.deepEqual(await statuses(guest, '/mnt/auto3 /mnt/auto4.2 /mnt/absent'), [
+    2,
+    '/mnt/absent unreachable',
+    '/mnt/auto3 ok',
+    '/mnt/auto4.2 ok',
+  ]);
+  assert.deepEqual(await statuses(guest, ''), [0, '/mnt/absent idle', '/mnt/auto3 ok', '/mnt/auto4.2 ok']);
+});
+
+test('--remount goes through the mount unit, and keeps an automount working', async () => {
+  const guest = await theGuest();
+  await guest.sh(`share 'my-data$x'
+    printf '[Mount]\\nWhat=127.0.0.1:/srv/my-data$x\\nWhere=/mnt/my-data$x\\nType=nfs\\nOptions=vers=4.2\\n' >'/etc/systemd/system/mnt-my\\x2ddata\\x24x.mount'
+    systemctl daemon-reload; systemctl start '/mnt/my-data$x' /mnt/auto3
+    for folder in /srv/auto3 '/srv/my-data$x'; do replace $folder; done; exportfs -f
+    ${NFSCHECK} watch -i 0.3 -t 10 --failures 1 --remount >/run/watch.log 2>&1 &`);
+  await guest.shows('cat /run/watch.log', /auto3 was remounted through mnt-auto3.mount/);
+  await guest.shows('cat /run/watch.log', /my-data\$x was remounted through mnt-my/);
+  assert.equal(await guest.sh("systemctl is-active mnt-auto3.automount /mnt/auto3 '/mnt/my-data$x' | uniq"), 'active');
+  assert.deepEqual(await statuses(guest, "/mnt/auto3 '/mnt/my-data$x'"), [0, '/mnt/auto3 ok', '/mnt/my-data$x ok']);
+});

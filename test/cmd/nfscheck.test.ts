@@ -1,0 +1,48 @@
+import assert from 'node:assert/strict';
+import { test } from 'node:test';
+import { bin, run } from '../support/processes.ts';
+
+const nfscheck = (...args) => run([process.execPath, bin('nfscheck'), ...args]);
+
+for (const [args, message] of [
+  [['--timeout', '0'], /--timeout: must be more than 0 seconds/],
+  [['--warn', '1s'], /--warn: "1s" is not a number of seconds/],
+  [['--type', ''], /--type: "" is not a file system type/],
+  [['--type', 'nfs,cfis'], /"cfis" is not a file system type \(did you mean \w+\?\)/],
+  [[''], /"" is not a path/],
+  [['--json', '--nagios'], /choose one/],
+  [['--remount'], /unknown option --remount/],
+  [['--fstab-file', '/no/fstab'], /cannot read \/no\/fstab/],
+  [['watch', '--fstab-file', '/no/fstab'], /cannot read \/no\/fstab/],
+  [['watch', '--failures', '0'], /--failures: "0" is not a whole number/],
+  [['who'], /an argument is missing; usage: nfscheck who \[OPTIONS\] PATH/],
+  [['who', '/proc/sys/kernel'], /neither a mount point nor on a network file system/],
+]) {
+  test(`nfscheck ${args.join(' ')} exits 3 with one line`, async () => {
+    const { status, stderr } = await nfscheck(...args);
+    assert.match(stderr, /^nfscheck: [^\n]+\n$/);
+    assert.match(stderr, message);
+    assert.equal(status, 3);
+  });
+}
+
+for (const [args, expectedStatus, output] of [
+  [['-v'], 0, /^nfscheck \d/],
+  [['--help'], 0, /--timeout SEC/],
+  [['--type', 'lustre'], 0, /^No mounts of type lustre.\n$/],
+  [['--type', 'lustre', '--json'], 0, /^\{"mounts":\[\]\}\n$/],
+  [['/proc'], 2, /^not-mounted +\/proc .* it is on proc at \/proc$/m],
+  [['/proc', '-q'], 2, /^$/],
+  [
+    ['/proc', '--type', 'proc', '--nagios'],
+    0,
+    /^NFS OK - 1 ok \| mounts=1;;;0 failing=0;;;0 '\/proc'=[\d.]+s;2.5;5;0\n$/,
+  ],
+  [['--nagios', '--timeout', 'x'], 3, /^NFS UNKNOWN - --timeout: /],
+]) {
+  test(`nfscheck ${args.join(' ')} exits ${expectedStatus}`, async () => {
+    const { status, stdout } = await nfscheck(...args);
+    assert.match(stdout, output);
+    assert.equal(status, expectedStatus);
+  });
+}
