@@ -3,7 +3,7 @@ import { runProgram } from '../lib/cli/run.ts';
 import { NFSCHECK } from '../lib/nfs/commands/program.ts';
 import { withSmallHeap } from '../lib/service/small-heap.ts';
 
-await runProgram(NFSCHECK, {
+void runProgram(NFSCHECK, {
   '': () => import('../lib/nfs/commands/check.ts'),
   watch: withSmallHeap(() => import('../lib/nfs/commands/watch.ts')),
   who: () => import('../lib/nfs/commands/who.ts'),

@@ -3,7 +3,7 @@ import { runProgram } from '../lib/cli/run.ts';
 import { RESREAP } from '../lib/reap/commands/program.ts';
 import { withSmallHeap } from '../lib/service/small-heap.ts';
 
-await runProgram(RESREAP, {
+void runProgram(RESREAP, {
   '': withSmallHeap(() => import('../lib/reap/commands/watch.ts')),
   scan: () => import('../lib/reap/commands/scan.ts'),
   top: () => import('../lib/reap/commands/top.ts'),

@@ -10,26 +10,25 @@ for (const folder of ['bin', 'helpers', 'lib']) rmSync(join('dist', folder), { r
 
 const commands = readdirSync('cmd').map((file) => basename(file, '.ts'));
 const helpers = readdirSync('lib', { recursive: true }).filter((file) => file.endsWith('.helper.ts'));
-const shared = { bundle: true, platform: 'node', target: 'node20', packages: 'external', sourcemap: true };
 
-// One bundle per command, split at each import(), so that a run loads only the code it uses.
-for (const name of commands) {
-  await build({
-    ...shared,
-    entryPoints: [`cmd/${name}.ts`],
-    format: 'esm',
-    splitting: true,
-    outdir: 'dist/bin',
-    chunkNames: `${name}/[name]-[hash]`,
-  });
-  chmodSync(`dist/bin/${name}.js`, 0o755);
-}
+// One CommonJS file for each program: it starts sooner than modules do, and code behind an import() runs only if reached.
 await build({
-  ...shared,
-  entryPoints: helpers.map((file) => ({ in: join('lib', file), out: basename(file, '.helper.ts') })),
-  format: 'cjs',
-  outdir: 'dist/helpers',
+  entryPoints: [
+    ...commands.map((name) => ({ in: `cmd/${name}.ts`, out: `bin/${name}` })),
+    ...helpers.map((file) => ({ in: join('lib', file), out: `helpers/${basename(file, '.helper.ts')}` })),
+  ],
+  outdir: 'dist',
   outExtension: { '.js': '.cjs' },
+  bundle: true,
+  packages: 'external',
+  format: 'cjs',
+  platform: 'node',
+  target: 'node20',
+  sourcemap: true,
+  sourcesContent: false,
+  // Only createRequire is given it, and that takes a path as well.
+  define: { 'import.meta.url': '__filename' },
 });
+for (const name of commands) chmodSync(`dist/bin/${name}.cjs`, 0o755);
 execFileSync('node_modules/.bin/tsc', ['-p', 'tsconfig.lib.json'], { stdio: 'inherit' });
 writeFileSync(BUILD_STAMP, sourceDigest());

@@ -51,7 +51,7 @@ async function onNfs(t) {
     1000 * Number(await guest.sh(`TIMEFORMAT=%R; set -- /mnt/m*; { time { ${script}; }; } 2>&1`));
   const [ours, loop] = [[], []];
   for (let round = 0; round < 3; round++) {
-    ours.push(await time('node dist/bin/nfscheck.js -q --timeout 20'));
+    ours.push(await time('node dist/bin/nfscheck.cjs -q --timeout 20'));
     loop.push(await time(LOOP));
   }
   compare(median(ours), median(loop));

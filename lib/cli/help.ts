@@ -1,7 +1,7 @@
-import yargs from 'yargs';
 import { type CommandDefinition, optionsOf, type ProgramDefinition, usageOf } from './definition.ts';
 
 export async function formatHelp(program: ProgramDefinition, command: CommandDefinition): Promise<string> {
+  const { default: yargs } = await import('yargs');
   const isTop = command.name === '';
   const help = yargs([])
     .scriptName(program.name)

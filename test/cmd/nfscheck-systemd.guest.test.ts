@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { NFS_SETUP, sharedGuest, test } from '../support/guest.ts';
 
-const NFSCHECK = 'node dist/bin/nfscheck.js';
+const NFSCHECK = 'node dist/bin/nfscheck.cjs';
 const theGuest = sharedGuest({
   systemd: true,
   setup: `${NFS_SETUP}

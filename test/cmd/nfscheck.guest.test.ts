@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { NFS_SETUP, sharedGuest, test } from '../support/guest.ts';
 
 const theGuest = sharedGuest({ setup: NFS_SETUP });
-const NFSCHECK = 'node dist/bin/nfscheck.js';
+const NFSCHECK = 'node dist/bin/nfscheck.cjs';
 const VERSIONS = ['3', '4.2'];
 
 /** Exports and mounts /mnt/NAME3 and /mnt/NAME4.2. */

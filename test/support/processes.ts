@@ -8,7 +8,7 @@ import { fileURLToPath } from 'node:url';
 import { until } from './wait.ts';
 
 export const ROOT = fileURLToPath(new URL('../..', import.meta.url));
-export const bin = (name) => join(ROOT, 'dist/bin', `${name}.js`);
+export const bin = (name) => join(ROOT, 'dist/bin', `${name}.cjs`);
 
 // The machine's proxy must not be asked, and its extra certificates slow every start.
 const INHERITED = Object.fromEntries(
