@@ -32,11 +32,15 @@ export function memoryMb(pid, field = 'VmRSS') {
 export async function commandCpuMs(command) {
   const loop = 'while ((runs++ < 3 || SECONDS < 2)); do "$@" >/dev/null || exit; done; echo $((runs - 1)); times';
   const [runs, , children] = (await mustRun(['bash', '-c', loop, 'bash', ...command])).split('\n');
-  const seconds = [...children.matchAll(/(\d+)m([\d.]+)s/g)].reduce(
-    (sum, [, minutes, rest]) => sum + minutes * 60 + Number(rest),
-    0,
+  return parseTimesMs(children) / runs;
+}
+
+/** A line of the shell's `times`, such as `0m1.20s 0m0.40s`, summed. */
+export function parseTimesMs(line) {
+  return (
+    1000 *
+    [...line.matchAll(/(\d+)m([\d.]+)s/g)].reduce((sum, [, minutes, rest]) => sum + minutes * 60 + Number(rest), 0)
   );
-  return (seconds * 1000) / runs;
 }
 
 export const median = (values) => [...values].sort((a, b) => a - b)[values.length >> 1];

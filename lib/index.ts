@@ -1,4 +1,7 @@
 export { describeError, Failure, UsageError } from './diag/errors.ts';
+export { parseSelector, select } from './inventory/selectors.ts';
+export type { Inventory, Server } from './inventory/server.ts';
+export { parseInventory } from './inventory/sources/document.ts';
 export { type PeerPattern, parsePeerPattern } from './net/peer-pattern.ts';
 export type { SourceName, TcpSocket } from './net/socket.ts';
 export { SocketReader } from './net/socket-reader.ts';
@@ -11,3 +14,5 @@ export { Observer, type Overview, type ProcessRow } from './reap/overview.ts';
 export { Reaper, type ScanResult } from './reap/reaper.ts';
 export { createRule, type Match, type Rule } from './reap/rule.ts';
 export type { ReaperSettings } from './reap/settings.ts';
+export { type FanOut, fanOut, type HostOutput, type HostResult } from './ssh/fan-out.ts';
+export type { Hop, Route, SshPolicy } from './ssh/route.ts';

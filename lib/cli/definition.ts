@@ -7,6 +7,8 @@ export interface OptionDefinition {
   choices?: readonly string[];
   /** Other long spellings, accepted and not shown. */
   aliases?: string[];
+  /** It is handed to another program as it is. */
+  isPassedOn?: boolean;
 }
 
 export type OptionDefinitions = Record<string, OptionDefinition>;
@@ -22,6 +24,8 @@ export interface CommandDefinition {
   options: OptionDefinitions;
   /** Everything after the first operand is an operand, as for ssh. */
   stopsAtOperand?: boolean;
+  /** What shell completion offers for an operand, after these words. */
+  completeOperand?(words: string[]): Promise<string[]>;
 }
 
 /** One definition gives the parser, the help, the manual page and the shell completion. */
@@ -40,6 +44,15 @@ export interface ProgramDefinition {
 export const STANDARD_OPTIONS: OptionDefinitions = {
   help: { short: 'h', help: 'show this help' },
   version: { short: 'v', help: 'show the version' },
+};
+
+export const COMPLETION_COMMAND: CommandDefinition = {
+  name: 'completion',
+  operands: '[bash|zsh]',
+  operandCount: [0, 1],
+  summary: 'print the shell completion script',
+  options: {},
+  completeOperand: async () => ['bash', 'zsh'],
 };
 
 export function optionsOf(command: CommandDefinition): OptionDefinitions {

@@ -24,7 +24,11 @@ export function parseCommandLine(program: ProgramDefinition, args: string[]): In
 }
 
 function findCommand(program: ProgramDefinition, args: string[]): { command: CommandDefinition; at: number } {
-  const everyOption = Object.assign({}, ...program.commands.map((command) => command.options));
+  // A command that passes options on has letters of its own, which never come before its name.
+  const everyOption = Object.assign(
+    {},
+    ...program.commands.map((command) => (command.stopsAtOperand ? {} : command.options)),
+  );
   const first = tokenize(everyOption, args).find((token) => token.kind !== 'option');
   const named = first?.kind === 'positional' && program.commands.find(({ name }) => name && name === first.value);
   if (named) return { command: named, at: first.index };

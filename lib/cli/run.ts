@@ -10,7 +10,7 @@ import { withDeadline } from '../sys/deadline.ts';
 import { exitNow } from '../sys/exit.ts';
 import { packageVersion } from '../sys/package.ts';
 import { printable } from '../text/printable.ts';
-import type { ProgramDefinition } from './definition.ts';
+import { COMPLETION_COMMAND, type ProgramDefinition } from './definition.ts';
 import type { Invocation } from './invocation.ts';
 import { print } from './output.ts';
 import { parseCommandLine } from './parse.ts';
@@ -50,15 +50,26 @@ export async function runProgram(program: ProgramDefinition, loaders: CommandLoa
 
 async function dispatch(program: ProgramDefinition, loaders: CommandLoaders): Promise<number> {
   startUp.end('node');
-  const invocation = parseCommandLine(program, process.argv.slice(2));
-  const load = loaders[invocation.command.name];
+  const args = process.argv.slice(2);
+  if (args[0] === '--complete') {
+    print(await (await import('./completion.ts')).complete(program, args.slice(1)));
+    return 0;
+  }
+  const invocation = parseCommandLine(program, args);
+  const { command, operands } = invocation;
+  const load = loaders[command.name];
   if (invocation.has('version')) {
     print(`${program.name} ${packageVersion()}`);
     return 0;
   }
+  if (command === COMPLETION_COMMAND && !invocation.has('help')) {
+    print((await import('./completion.ts')).completionScript(program.name, operands[0] ?? 'bash'));
+    return 0;
+  }
   if (invocation.has('help') || !load) {
     const { formatHelp } = await import('./help.ts');
-    print(await formatHelp(program, invocation.command));
+    const topic = command.name === 'help' ? parseCommandLine(program, [...operands, '--help']).command : command;
+    print(await formatHelp(program, topic));
     return 0;
   }
   startLogging({ debug: invocation.has('debug'), json: invocation.has('json') });

@@ -3,7 +3,7 @@ import { dirname } from 'node:path';
 import { errorCode, Failure } from '../diag/errors.ts';
 import { faultPoint } from '../diag/faults.ts';
 
-const beforeWrite = faultPoint('disk.write', ['ENOSPC', 'EIO', 'EROFS']);
+export const beforeDiskWrite = faultPoint('disk.write', ['ENOSPC', 'EIO', 'EROFS']);
 const beforeRename = faultPoint('disk.rename', ['ENOSPC', 'EIO']);
 export const beforeDiskRead = faultPoint('disk.read', ['EIO', 'EACCES', 'EMFILE']);
 
@@ -26,7 +26,7 @@ export async function replaceFile(path: string, data: string | Buffer, options: 
     temporary = `${target}.${process.pid}-${Math.random().toString(36).slice(2, 8)}.tmp`;
     const file = await open(temporary, 'wx', 0o600);
     try {
-      beforeWrite();
+      beforeDiskWrite();
       await file.writeFile(data);
       if (old && process.geteuid?.() === 0) await file.chown(old.uid, old.gid);
       await file.chmod(old ? old.mode & 0o777 : mode);

@@ -5,7 +5,7 @@ const NFSCHECK = 'node dist/bin/nfscheck.cjs';
 const theGuest = sharedGuest({
   systemd: true,
   setup: `${NFS_SETUP}
-    for V in 3 4.2; do share auto$V; echo "127.0.0.1:/srv/auto$V /mnt/auto$V nfs vers=$V,noauto,x-systemd.automount,x-systemd.mount-timeout=5 0 0"; done >/etc/fstab
+    for V in 3 4.2; do share auto$V; echo "127.0.0.1:/srv/auto$V /mnt/auto$V nfs vers=$V,noauto,x-systemd.automount 0 0"; done >/etc/fstab
     echo "127.0.0.1:/srv/absent /mnt/absent nfs vers=4.2,noauto,x-systemd.automount 0 0" >>/etc/fstab
     systemctl daemon-reload; systemctl start mnt-{auto3,auto4.2,absent}.automount`,
 });

@@ -1,4 +1,4 @@
-import type { OptionDefinitions, ProgramDefinition } from '../../cli/definition.ts';
+import { COMPLETION_COMMAND, type OptionDefinitions, type ProgramDefinition } from '../../cli/definition.ts';
 import { DAEMON_OPTIONS } from '../../service/daemon-options.ts';
 
 const json = { help: 'print JSON' };
@@ -72,6 +72,7 @@ export const NFSCHECK: ProgramDefinition = {
       summary: 'check a config file, and show what it would watch',
       options: { config: { value: 'FILE', help: 'the file (/etc/opswatch/nfscheck.toml)' } },
     },
+    COMPLETION_COMMAND,
   ],
   examples: [
     ['nfscheck', 'check every NFS mount'],

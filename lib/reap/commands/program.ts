@@ -1,4 +1,4 @@
-import type { OptionDefinitions, ProgramDefinition } from '../../cli/definition.ts';
+import { COMPLETION_COMMAND, type OptionDefinitions, type ProgramDefinition } from '../../cli/definition.ts';
 import { SOURCE_NAMES } from '../../net/socket.ts';
 import { DAEMON_OPTIONS } from '../../service/daemon-options.ts';
 
@@ -110,6 +110,7 @@ export const RESREAP: ProgramDefinition = {
       summary: 'check a config file, and show which processes each rule matches',
       options: { config: { value: 'FILE', help: 'the file (/etc/opswatch/resreap.toml)' }, json },
     },
+    COMPLETION_COMMAND,
   ],
   examples: [
     ['resreap scan', 'see who leaks now'],

@@ -1,0 +1,55 @@
+import type { Invocation } from '../../cli/invocation.ts';
+import { UsageError } from '../../diag/errors.ts';
+import type { InventorySource, Server } from '../../inventory/server.ts';
+import type { Route } from '../../ssh/route.ts';
+import { plural } from '../../text/printable.ts';
+import { Fleet, warn } from '../fleet.ts';
+import { Router } from '../router.ts';
+import { readLastRun } from './last-run.ts';
+import type { Host } from './outputs.ts';
+
+export interface Targets {
+  source: InventorySource;
+  router: Router;
+  hosts: (Host & { route: Route })[];
+}
+
+/** Every target is settled before anything runs anywhere. */
+export async function chooseTargets(flags: Invocation, selectors: string[]): Promise<Targets> {
+  const namesSome = selectors.some((selector) => !/^[!^]/.test(selector));
+  const rerun = (['failed', 'skipped'] as const).filter((flag) => flags.has(flag));
+  if (!namesSome && !flags.has('all') && rerun.length === 0)
+    throw new UsageError('name the servers, or give --all: sssh exec SELECTOR... -- COMMAND');
+  if (flags.has('all') && (namesSome || rerun.length > 0))
+    throw new UsageError('--all takes only exclusions; drop it to run on fewer');
+
+  const fleet = await Fleet.open(flags);
+  const picked = await fleet.pick(selectors);
+  const router = new Router(fleet, picked);
+  const describe = (server: Server) => `${router.labels.get(server)} (${server.status})`;
+  let { servers } = picked;
+  if (rerun.length > 0) {
+    const last = readLastRun(picked.source);
+    const ids = new Set(rerun.flatMap((flag) => last[flag]));
+    if (ids.size === 0) throw new UsageError(`the last run left no server ${rerun.join(' or ')}`);
+    const gone = ids.size - picked.inventory.servers.filter(({ id }) => ids.has(id)).length;
+    if (gone > 0) warn(`${plural(gone, 'server')} of the last run no longer exist${gone === 1 ? 's' : ''}`);
+    servers = servers.filter(({ id }) => ids.has(id));
+  }
+  const notRunning = servers.filter(({ state }) => state !== 'running');
+  const refused = notRunning.find((server) => picked.indexed.has(server) && server.state === 'down');
+  if (refused) throw new UsageError(`${describe(refused)} is not running; leave it out`);
+  const leftOut = new Set(notRunning.filter((server) => !picked.indexed.has(server)));
+  if (leftOut.size > 0)
+    warn(
+      `left out, as not running: ${[...leftOut].slice(0, 10).map(describe).join(', ')}${leftOut.size > 10 ? ` and ${leftOut.size - 10} more` : ''}`,
+    );
+
+  const hosts: Targets['hosts'] = [];
+  for (const server of servers.filter((one) => !leftOut.has(one))) {
+    const route = await router.routeTo(server);
+    hosts.push({ server, label: route.target.label, route });
+  }
+  if (hosts.length === 0) throw new UsageError('no running server is selected; see sssh list');
+  return { source: picked.source, router, hosts };
+}

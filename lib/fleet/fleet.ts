@@ -1,0 +1,135 @@
+import { existsSync } from 'node:fs';
+import { dirname, resolve } from 'node:path';
+import type { Invocation } from '../cli/invocation.ts';
+import { readUserFileIfPresent } from '../cli/user-file.ts';
+import { parseText } from '../cli/values.ts';
+import { UsageError } from '../diag/errors.ts';
+import { redact } from '../diag/secrets.ts';
+import { type CacheMode, ListCache } from '../inventory/cache.ts';
+import { type Api, defaultApi, readAccount } from '../inventory/scalr/account.ts';
+import { Scalr } from '../inventory/scalr/scalr.ts';
+import { parseSelector, type Selection, select } from '../inventory/selectors.ts';
+import type { Inventory, InventorySource } from '../inventory/server.ts';
+import { recallShown } from '../inventory/shown.ts';
+import { commandSource, fileSource } from '../inventory/sources/document.ts';
+import { ssshPath } from '../inventory/store.ts';
+import { printable } from '../text/printable.ts';
+import type { Profile } from './profiles.ts';
+
+export const farmFile = () => ssshPath('farmid');
+
+export function warn(message: string): void {
+  process.stderr.write(`sssh: ${printable(redact(message))}\n`);
+}
+
+export interface Picked extends Selection {
+  source: InventorySource;
+  inventory: Inventory;
+}
+
+/** Which servers a command is about: from the flags, the profile and the user's files. */
+export class Fleet {
+  readonly flags: Invocation;
+  readonly profile: Profile | undefined;
+  readonly #configFile: string;
+  readonly #cache: ListCache;
+  #scalr: Promise<Scalr> | undefined;
+
+  private constructor(flags: Invocation, profile: Profile | undefined, configFile: string, mode: CacheMode) {
+    this.flags = flags;
+    this.profile = profile;
+    this.#configFile = configFile;
+    this.#cache = new ListCache(mode, warn);
+  }
+
+  static async open(flags: Invocation, mode: CacheMode = flags.has('no-cache') ? 'refresh' : 'normal'): Promise<Fleet> {
+    const configFile = resolve(flags.value('config', parseText) ?? ssshPath('config.toml'));
+    const name = flags.value('profile', parseText) ?? (process.env.SSSH_PROFILE || undefined);
+    // The default profile's user, key and bastion are not meant for some other inventory.
+    const wantsDefault = !flags.has('inventory') && (flags.has('config') || existsSync(configFile));
+    const profile =
+      name !== undefined || wantsDefault
+        ? await (await import('./profiles.ts')).readProfile(configFile, name)
+        : undefined;
+    return new Fleet(flags, profile, configFile, mode);
+  }
+
+  get isScalr(): boolean {
+    return !this.flags.has('inventory') && (!this.profile || this.profile.source === 'scalr');
+  }
+
+  scalr(): Promise<Scalr> {
+    this.#scalr ??= this.#openScalr();
+    return this.#scalr;
+  }
+
+  /** As the user gave it, or as it is stored. */
+  async currentFarm(): Promise<{ farm: string; isId: boolean } | undefined> {
+    const named = this.flags.value('farm', parseText) ?? this.profile?.farm;
+    const stored =
+      named === undefined ? (await readUserFileIfPresent(farmFile(), { maxBytes: 4096 }))?.text.trim() : undefined;
+    const farm = named ?? stored;
+    return farm ? { farm, isId: /^\d+$/.test(stored ?? '') } : undefined;
+  }
+
+  async source(): Promise<InventorySource> {
+    if (this.isScalr) {
+      const scalr = await this.scalr();
+      const current = await this.currentFarm();
+      if (!current) throw new UsageError('no farm is chosen; see sssh farms, then run sssh set-farm ID or add -f FARM');
+      return scalr.farmSource(current.farm, current.isId);
+    }
+    if (this.flags.has('farm')) throw new UsageError('-f names a Scalr farm, and this inventory is not from Scalr');
+    const given = this.flags.value('inventory', parseText);
+    if (given) return fileSource(given);
+    const { file, command = '', source, name } = this.profile as Profile;
+    const format = source === 'scalr' ? undefined : source;
+    return file
+      ? fileSource(file, format)
+      : commandSource(command, { name: `profile ${name}`, folder: dirname(this.#configFile), format });
+  }
+
+  read(source: InventorySource, { withVariables = false } = {}): Promise<Inventory> {
+    if (source.kind === 'file') return source.read();
+    return this.#cache.get(source.scope, () => source.read(), {
+      suffices: ({ format, servers }) => Array.isArray(servers) && !(withVariables && format === 'ansible'),
+      storable: (inventory) => ({
+        ...inventory,
+        servers: inventory.servers.map((server) => ({ ...server, variables: undefined })),
+      }),
+    });
+  }
+
+  /** With no selector, every server. */
+  async pick(selectors: string[]): Promise<Picked> {
+    const terms = [...selectors, ...this.flags.values('exclude', (text) => `!${text}`)].flatMap(parseSelector);
+    const source = await this.source();
+    const inventory = await this.read(source, {
+      withVariables: terms.some((term) => term.kind === 'tag' && term.key !== 'group'),
+    });
+    if (terms.length === 0) return { source, inventory, servers: inventory.servers, indexed: new Set(), warnings: [] };
+    const isNamed =
+      ['farm', 'profile', 'inventory'].some((flag) => this.flags.has(flag)) || Boolean(process.env.SSSH_PROFILE);
+    const selection = select(inventory.servers, terms, recallShown(source, isNamed));
+    for (const warning of selection.warnings) warn(warning);
+    return { source, inventory, ...selection };
+  }
+
+  async #openScalr(): Promise<Scalr> {
+    if (!this.isScalr)
+      throw new UsageError(`sssh ${this.flags.command.name} is for Scalr, and this inventory is not from Scalr`);
+    const { api: profileApi, scalr_config: path, env } = this.profile ?? {};
+    const api =
+      this.flags.value('api', (text) => text as Api) ??
+      profileApi ??
+      (path ? (/\.ya?ml$/.test(path) ? 'v2' : 'query') : defaultApi());
+    if (!api)
+      throw new UsageError(
+        'no inventory is set up; run sssh configure for Scalr, or give --inventory FILE or --profile NAME',
+      );
+    const scalr = new Scalr(await readAccount(api, path), this.#cache);
+    if (env === undefined) return scalr;
+    const envId = /^\d+$/.test(env) ? env : (await scalr.findEnvironment(env)).id;
+    return new Scalr({ ...scalr.account, envId }, this.#cache);
+  }
+}

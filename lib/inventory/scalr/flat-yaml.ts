@@ -1,0 +1,53 @@
+import { UsageError } from '../../diag/errors.ts';
+
+/** `KEY: value`, in the plain forms that Scalr's own tool writes. */
+const PLAIN_LINE = /^(\w+): +(?:'([^']*)'|"([^"\\]*)"|([\w+/=][\w+/=.:-]*(?<!:)))? *$/;
+
+/** The top-level values of a YAML file, each as it was written. Unset ones are left out. */
+export async function readFlatYaml(text: string, name: string): Promise<Map<string, string>> {
+  // Loading the YAML library would double the time of a cached list.
+  const plain = text
+    .split('\n')
+    .filter((line) => !/^(#|\s*$)/.test(line))
+    .map((line) => PLAIN_LINE.exec(line));
+  const isPlain = plain.every((match) => match !== null) && new Set(plain.map(([, key]) => key)).size === plain.length;
+  const entries = isPlain
+    ? plain.map(([, key = '', single, double, bare]) => [key, single ?? double ?? bare ?? ''])
+    : await parseWithLibrary(text, name);
+  return new Map(
+    entries.flatMap(([key = '', value = '']) => (/^(|null|~|None)$/.test(value.trim()) ? [] : [[key, value.trim()]])),
+  );
+}
+
+export async function parseWithLibrary(text: string, name: string): Promise<string[][]> {
+  const { yaml, items } = await parseMapping(text, name);
+  return items.map(({ key, value }) => [String(key), yaml.isScalar(value) ? String(value.value ?? '') : '']);
+}
+
+/** Changes one value, or adds it, and leaves every other character alone. */
+export async function setYamlValue(text: string, name: string, key: string, value: string): Promise<string> {
+  const { yaml, items, flowEnd } = await parseMapping(text, name);
+  const written = `'${value.replaceAll("'", "''")}'`;
+  const old = items.find((item) => String(item.key) === key)?.value;
+  const [start, end] = (yaml.isNode(old) && old.range) || [];
+  if (start !== undefined)
+    return `${text.slice(0, start)}${text[start - 1] === ':' ? ' ' : ''}${written}${text[start] === '#' ? ' ' : ''}${text.slice(end)}`;
+  if (flowEnd !== undefined)
+    return `${text.slice(0, flowEnd)}${items.length > 0 ? ', ' : ''}${key}: ${written}${text.slice(flowEnd)}`;
+  const indent = /^( *)\w+ *:/m.exec(text)?.[1] ?? '';
+  return `${text}${/(^|\n)$/.test(text) ? '' : '\n'}${indent}${key}: ${written}\n`;
+}
+
+async function parseMapping(text: string, name: string) {
+  const { default: yaml } = await import('yaml');
+  // Failsafe keeps every value as text: a key id such as 0123e456 is no number.
+  const { contents, errors } = yaml.parseDocument(text, { schema: 'failsafe', prettyErrors: false });
+  const [error] = errors;
+  if (error)
+    throw new UsageError(
+      `${name}:${text.slice(0, error.pos[0]).split('\n').length}: this is not valid YAML (${error.code.toLowerCase().replaceAll('_', ' ')})`,
+    );
+  if (contents !== null && !yaml.isMap(contents))
+    throw new UsageError(`${name} must hold lines of KEY: value; sssh configure writes one`);
+  return { yaml, items: contents?.items ?? [], flowEnd: contents?.flow ? contents.range[1] - 1 : undefined };
+}

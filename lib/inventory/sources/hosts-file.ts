@@ -1,0 +1,40 @@
+import { UsageError } from '../../diag/errors.ts';
+import { parsePort, splitHostPort } from '../../net/host-port.ts';
+import { quoted } from '../../text/printable.ts';
+import { withoutRepeats } from '../json.ts';
+import type { Server } from '../server.ts';
+import { staticHost } from './static-host.ts';
+
+export interface Login {
+  user: string | undefined;
+  host: string;
+  port: number | undefined;
+}
+
+/** `[user@]host[:port]`, with an IPv6 address in brackets if it has a port. */
+export function parseLogin(text: string): Login {
+  const [, user, rest = ''] = /^(?:(.*)@)?(.*)$/s.exec(text.trim()) ?? [];
+  const { host, port } = splitHostPort(rest);
+  if (!/^[\w:][\w.:-]*$/.test(host) || (user !== undefined && !/^\w[\w.@+-]*$/.test(user))) {
+    throw new UsageError(`${quoted(text)} is not [user@]host[:port]`);
+  }
+  return { user, host, port: port === undefined ? undefined : parsePort(port) };
+}
+
+/** pssh's form: `[user@]host[:port] [user]` on each line, and # for comments. */
+export function parseHostsFile(text: string, name: string): Server[] {
+  const servers = text.split('\n').flatMap((line, at) => {
+    const [login, otherUser, extra] = line.replace(/#.*/, '').trim().split(/\s+/);
+    if (!login) return [];
+    try {
+      if (extra || (otherUser && (login.includes('@') || !/^[a-z_][\w-]*$/i.test(otherUser))))
+        throw new UsageError('a line holds one host, as [user@]host[:port]');
+      const { user = otherUser, host, port } = parseLogin(login);
+      const id = `${user ? `${user}@` : ''}${port ? `${host.includes(':') ? `[${host}]` : host}:${port}` : host}`;
+      return staticHost(host, { id, name: host, user, port });
+    } catch (error) {
+      throw new UsageError(`${name}:${at + 1}: ${(error as Error).message}`);
+    }
+  });
+  return withoutRepeats(servers);
+}
