@@ -8,4 +8,5 @@ void runProgram(NFSCHECK, {
   watch: withSmallHeap(() => import('../lib/nfs/commands/watch.ts')),
   who: () => import('../lib/nfs/commands/who.ts'),
   'check-config': () => import('../lib/nfs/commands/check-config.ts'),
+  recorder: () => import('../lib/service/recorder-command.ts'),
 });

@@ -10,4 +10,5 @@ void runProgram(RESREAP, {
   demo: () => import('../lib/reap/commands/demo.ts'),
   incidents: () => import('../lib/reap/commands/incidents.ts'),
   'check-config': () => import('../lib/reap/commands/check-config.ts'),
+  recorder: () => import('../lib/service/recorder-command.ts'),
 });

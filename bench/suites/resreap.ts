@@ -42,7 +42,7 @@ async function amongSockets(t, sockets, bareMb) {
 
   const folder = scratchFolder(t);
   const config = writeInto(folder, 'resreap.toml', '[[rule]]\nname = "all"\n');
-  const env = { OPSWATCH_LOG: `*@console,*:DEBUG@ringbuffer(file=${folder}/recorder)` };
+  const env = { OPSWATCH_LOG: `*@console@ringbuffer(file=${folder}/recorder)` };
   compare(
     'config and recorder',
     await steadyScan('resreap with a config file and the recorder', ['--config', config], standing, { env }),

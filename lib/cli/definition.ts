@@ -65,6 +65,11 @@ export function optionsOf(command: CommandDefinition): OptionDefinitions {
   return { ...command.options, ...Object.fromEntries(standard) };
 }
 
+export function describeOption({ help, choices, repeatable, value }: OptionDefinition): string {
+  const [, text = help, fallback = ''] = /^(.*?)( \([^()]*\))?$/.exec(help) ?? [];
+  return `${text}${choices ? `: ${choices.join(', ')}` : ''}${fallback}${repeatable && value ? '; repeatable' : ''}`;
+}
+
 export function usageOf(program: ProgramDefinition, command: CommandDefinition): string {
   return [program.name, command.name, '[OPTIONS]', command.operands].filter(Boolean).join(' ');
 }

@@ -1,4 +1,4 @@
-import { type CommandDefinition, optionsOf, type ProgramDefinition, usageOf } from './definition.ts';
+import { type CommandDefinition, describeOption, optionsOf, type ProgramDefinition, usageOf } from './definition.ts';
 
 export async function formatHelp(program: ProgramDefinition, command: CommandDefinition): Promise<string> {
   const { default: yargs } = await import('yargs');
@@ -10,10 +10,11 @@ export async function formatHelp(program: ProgramDefinition, command: CommandDef
     .version(false)
     .wrap(Math.min(process.stdout.columns || 100, 100))
     .usage(`Usage: ${usageOf(program, command)}\n\n${command.summary}`);
-  for (const [name, { short, value, help: text, choices, repeatable }] of Object.entries(optionsOf(command))) {
+  for (const [name, option] of Object.entries(optionsOf(command))) {
+    const { short, value } = option;
     // A one-letter name is an option that is only passed on.
     const label = value ? `${name} ${value}` : name;
-    const describe = `${text}${choices ? `: ${choices.join(', ')}` : ''}${repeatable && value ? '; repeatable' : ''}`;
+    const describe = describeOption(option);
     if (name.length > 1) help.option(label, { describe, ...(short && { alias: short }) });
   }
   if (isTop) {

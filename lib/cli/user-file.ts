@@ -1,9 +1,9 @@
 import { constants, type Stats } from 'node:fs';
 import { open, realpath, stat } from 'node:fs/promises';
 import { dirname, resolve } from 'node:path';
-import { describeError, errorCode, UsageError } from '../diag/errors.ts';
+import { UsageError } from '../diag/errors.ts';
 import { Lane } from '../sys/deadline.ts';
-import { beforeDiskRead } from '../sys/files.ts';
+import { beforeDiskRead, unlessMissing } from '../sys/files.ts';
 import { type DecodedText, decodeText } from './decode.ts';
 
 export interface UserFileOptions {
@@ -20,21 +20,22 @@ const lane = new Lane(5000);
 
 /** A text file that a person wrote, with a deadline and a size limit. */
 export async function readUserFile(path: string, options: UserFileOptions = {}): Promise<DecodedText> {
-  const file = await readUserFileIfPresent(path, options);
-  if (!file) throw new UsageError(`cannot read ${path}: no such file or directory`);
-  return file;
+  return decodeText(await readUserBytes(path, options), path, options.anyBytes);
 }
 
 export async function readUserFileIfPresent(
   path: string,
   options: UserFileOptions = {},
 ): Promise<DecodedText | undefined> {
-  try {
-    return decodeText(await lane.run(() => read(path, options)), path, options.anyBytes);
-  } catch (error) {
-    if (errorCode(error) === 'ENOENT') return undefined;
-    throw error instanceof UsageError ? error : new UsageError(`cannot read ${path}: ${describeError(error)}`);
-  }
+  return unlessMissing(readUserFile(path, options));
+}
+
+export function readUserBytes(path: string, options: UserFileOptions): Promise<Buffer> {
+  return lane
+    .run(() => read(path, options))
+    .catch((error) => {
+      throw error instanceof UsageError ? error : new UsageError(`cannot read ${path}`, { cause: error });
+    });
 }
 
 async function read(path: string, { maxBytes = DEFAULT_MAX_BYTES, trusted }: UserFileOptions): Promise<Buffer> {

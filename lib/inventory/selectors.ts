@@ -53,10 +53,7 @@ export function select(servers: Server[], terms: Term[], shownAt: ShownAt): Sele
   const warnings: string[] = [];
   const matches = new Map(
     terms.map((term) => {
-      const found =
-        term.kind === 'indexes'
-          ? atIndexes(term, byId, shownAt)
-          : servers.filter((server) => fits(term, server, labels));
+      const found = term.kind === 'indexes' ? atIndexes(term, byId, shownAt) : matching(term, servers, labels);
       if (found.length > 0 || term.kind === 'indexes') return [term, new Set(found)];
       const problem = `no server matches ${quoted(term.text)}${didYouMean(
         term.text,
@@ -97,6 +94,16 @@ function atIndexes(
       );
   }
   return found;
+}
+
+function matching(term: Exclude<Term, { kind: 'indexes' }>, servers: Server[], labels: Map<Server, string>): Server[] {
+  const found = servers.filter((server) => fits(term, server, labels));
+  // A label is offered as the way to name one server, so it must.
+  const labelled =
+    term.kind === 'name' &&
+    !found.some(({ name }) => name === term.glob) &&
+    found.find((server) => labels.get(server) === term.glob);
+  return labelled ? [labelled] : found;
 }
 
 function fits(term: Exclude<Term, { kind: 'indexes' }>, server: Server, labels: Map<Server, string>): boolean {

@@ -1,4 +1,4 @@
-import type { OptionDefinitions } from '../cli/definition.ts';
+import type { CommandDefinition, OptionDefinitions } from '../cli/definition.ts';
 
 export const WEBHOOK_FORMATS = ['json', 'slack'] as const;
 
@@ -8,4 +8,12 @@ export const DAEMON_OPTIONS: OptionDefinitions = {
   webhook: { value: 'URL', help: 'post events to this URL' },
   'webhook-file': { value: 'FILE', help: 'holds the webhook URL, when that is a secret' },
   'webhook-format': { value: 'FORM', choices: WEBHOOK_FORMATS, help: 'the form of those posts (json)' },
+};
+
+export const RECORDER_COMMAND: CommandDefinition = {
+  name: 'recorder',
+  operands: 'FILE',
+  operandCount: [1, 1],
+  summary: 'print a flight recorder file',
+  options: { json: { help: 'print each whole record as a line of JSON' } },
 };

@@ -36,6 +36,8 @@ test("a public server directly, a private one through the bastion, each with its
   assert.equal(await user.says('connect', '0', `${WHERE} $USER`), `${PUBLIC} root\n`);
   assert.equal(hosts.logins('bastion'), 0);
   assert.equal(await user.says('connect', '-l', 'deploy', '1', `${WHERE} $USER`), '10.0.3.210 deploy\n');
+  // Here its private address is another sshd's.
+  await user.says('forget', 'proxy');
   assert.equal(
     await user.says('connect', '--via-bastion', '-P', '2222', '-p2222', 'proxy', '--', `${WHERE} $4`),
     '10.0.9.135 2222\n',

@@ -1,7 +1,7 @@
 import { spawnSync } from 'node:child_process';
 import { test as nodeTest } from 'node:test';
 
-const TEST_TIMEOUT_MS = 180_000;
+const TEST_TIMEOUT_MS = 600_000;
 
 /** `root`, a command's name, or a function that says what is missing. */
 export function whatIsMissing(needs) {

@@ -113,7 +113,7 @@ export async function startSshHosts(t, { homeName = 'home', privateConfig = 'Max
     boot,
     log,
     installKey,
-    logins: (name) => log(name).match(/^Accepted /gm)?.length ?? 0,
+    logins: (name) => log(name).match(/^Accepted publickey/gm)?.length ?? 0,
   };
 }
 

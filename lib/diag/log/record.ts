@@ -15,6 +15,10 @@ export interface Destination {
   write(line: string): void;
   /** Resolves once all is written. The caller sets the deadline. */
   drain?(): Promise<void>;
+  /** It takes records of this level even where the channel's level is higher. */
+  readonly alwaysFrom?: Level;
+  /** What it still holds, for a crash report. */
+  recentLines?(): string[];
 }
 
 /** Messages are whole sentences, so the readable form leaves the other fields out. */

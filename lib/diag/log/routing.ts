@@ -1,4 +1,4 @@
-import type { Level, Threshold } from './levels.ts';
+import { type Level, passes, type Threshold } from './levels.ts';
 import type { Destination, LogRecord } from './record.ts';
 
 /** Sets the level, the destinations or both, for the channels that it names and those below them. */
@@ -42,26 +42,41 @@ export function callbackDestination(receive: (record: LogRecord) => void): Desti
 export function routesFor(name: string): Route[] {
   let routes = routesByChannel.get(name);
   if (!routes) {
-    const threshold = inherited(name, 'threshold') ?? 'info';
-    const destinations = inherited(name, 'destinations') ?? [];
-    routes = [...(threshold === 'off' ? [] : destinations.map((destination) => ({ threshold, destination }))), ...taps];
+    routes = [...routesByRules(name), ...taps];
     routesByChannel.set(name, routes);
   }
   return routes;
 }
 
-export async function drainLog(): Promise<void> {
-  const all = [...rules.flatMap((rule) => rule.destinations ?? []), ...[...taps].map((tap) => tap.destination)];
-  await Promise.all(all.map((destination) => destination.drain?.()));
+export function allDestinations(): Destination[] {
+  return [
+    ...new Set([...rules.flatMap((rule) => rule.destinations ?? []), ...[...taps].map((tap) => tap.destination)]),
+  ];
 }
 
-/** The rule that spells out most of the name wins; between equals, the later one. */
-function inherited<Key extends keyof LogRule>(name: string, key: Key): LogRule[Key] | undefined {
+export async function drainLog(): Promise<void> {
+  await Promise.all(allDestinations().map((destination) => destination.drain?.()));
+}
+
+function routesByRules(name: string): Route[] {
+  // The rule that spells out most of the name wins; between equals, the later one.
   const spelledOut = (rule: LogRule) => rule.channels.replaceAll('*', '').length;
-  return rules
-    .filter((rule) => rule[key] !== undefined && covers(rule.channels, name))
-    .sort((a, b) => spelledOut(a) - spelledOut(b))
-    .at(-1)?.[key];
+  const covering = rules.filter((rule) => covers(rule.channels, name)).sort((a, b) => spelledOut(a) - spelledOut(b));
+  const targeted = covering.findLast((rule) => rule.destinations)?.channels;
+  // Rules for the same channels that each have targets add up, each at its own level.
+  const siblings = covering.filter((rule) => rule.destinations && rule.channels === targeted);
+  const thresholds = new Map<Destination, Level>();
+  for (const sibling of siblings) {
+    const threshold =
+      covering.findLast((rule) => rule.threshold && (rule === sibling || !siblings.includes(rule)))?.threshold ??
+      'info';
+    if (threshold === 'off') continue;
+    for (const destination of sibling.destinations ?? []) {
+      const { alwaysFrom } = destination;
+      thresholds.set(destination, alwaysFrom && !passes(alwaysFrom, threshold) ? alwaysFrom : threshold);
+    }
+  }
+  return [...thresholds].map(([destination, threshold]) => ({ threshold, destination }));
 }
 
 function covers(pattern: string, name: string): boolean {

@@ -15,6 +15,7 @@ export async function run(flags: Invocation): Promise<number> {
   const config = await readWatcherConfig(path);
   await daemonSettings(flags, config);
   const settings = watchSettings(flags, config, []);
+  if (flags.has('quiet')) return 0;
   const { targets, idle, warnings } = await planTargets(settings.check, MountTable.read());
   const paths = [...targets, ...idle].map((target) => `  ${target.path}`);
   print(

@@ -17,6 +17,7 @@ export async function run(flags: Invocation): Promise<number> {
   const config = await readReaperConfig(path);
   await redisEndpoints(flags, config);
   await daemonSettings(flags, config);
+  if (flags.has('quiet')) return 0;
   const previews = await previewRules(config.rule);
   if (flags.has('json')) {
     printJson({

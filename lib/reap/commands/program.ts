@@ -1,6 +1,6 @@
 import { COMPLETION_COMMAND, type OptionDefinitions, type ProgramDefinition } from '../../cli/definition.ts';
 import { SOURCE_NAMES } from '../../net/socket.ts';
-import { DAEMON_OPTIONS } from '../../service/daemon-options.ts';
+import { DAEMON_OPTIONS, RECORDER_COMMAND } from '../../service/daemon-options.ts';
 
 /** Which processes a rule is about, and when they are over the limit. */
 export const FINDING_OPTIONS: OptionDefinitions = {
@@ -108,8 +108,13 @@ export const RESREAP: ProgramDefinition = {
       operands: '[FILE]',
       operandCount: [0, 1],
       summary: 'check a config file, and show which processes each rule matches',
-      options: { config: { value: 'FILE', help: 'the file (/etc/opswatch/resreap.toml)' }, json },
+      options: {
+        config: { value: 'FILE', help: 'the file (/etc/opswatch/resreap.toml)' },
+        quiet: { short: 'q', help: 'only check it' },
+        json,
+      },
     },
+    RECORDER_COMMAND,
     COMPLETION_COMMAND,
   ],
   examples: [

@@ -68,6 +68,9 @@ export class Surveyor {
       const earlier = this.#history.get(key) ?? this.#descriptors.sampleBefore(process.pid);
       return { process, sockets, dead: holding, listeningPorts, now, earlier };
     });
+    // An owner that could not be described must not take its sockets out of sight.
+    for (const { process } of holders) socketsByPid.delete(process.pid);
+    for (const sighting of new Set([...socketsByPid.values()].flat())) unowned.push(sighting);
     this.#history = new Map(
       holders.map(({ process, earlier, now }) => [identityKey(process), [...earlier, now].slice(-MAX_SAMPLES)]),
     );

@@ -1,0 +1,134 @@
+# promtool test rules alerts.test.yml: each alert is quiet at first, and then fires.
+rule_files: [alerts.yml]
+tests:
+  - interval: 1m
+    input_series:
+      - { series: 'resreap_offenders{instance="a",rule="r"}', values: 0 1x20 }
+    alert_rule_test:
+      - { alertname: SocketLeak, eval_time: 4m }
+      - alertname: SocketLeak
+        eval_time: 7m
+        exp_alerts:
+          - exp_labels: { instance: a, rule: r, severity: warning }
+            exp_annotations: { summary: "A process on a is over the limit of rule r; run resreap scan" }
+  - interval: 1m
+    input_series:
+      - { series: 'resreap_outcomes_total{instance="a",rule="r",outcome="ended"}', values: 0 0 0 1x20 }
+    alert_rule_test:
+      - { alertname: LeakerEnded, eval_time: 2m }
+      - alertname: LeakerEnded
+        eval_time: 4m
+        exp_alerts:
+          - exp_labels: { instance: a, rule: r, outcome: ended, severity: info }
+            exp_annotations: { summary: "Rule r acted on a; run resreap incidents" }
+  - interval: 1m
+    input_series:
+      - { series: 'resreap_outcomes_total{instance="a",rule="r",outcome="survived"}', values: 0 0 0 1x20 }
+    alert_rule_test:
+      - { alertname: LeakerNotEnded, eval_time: 2m }
+      - alertname: LeakerNotEnded
+        eval_time: 4m
+        exp_alerts:
+          - exp_labels: { instance: a, rule: r, outcome: survived, severity: critical }
+            exp_annotations: { summary: "Rule r could not end a process on a" }
+  - interval: 1m
+    input_series:
+      - { series: 'resreap_budget_spent{instance="a",rule="r"}', values: 0 1 }
+    alert_rule_test:
+      - { alertname: KillBudgetSpent, eval_time: 0m }
+      - alertname: KillBudgetSpent
+        eval_time: 1m
+        exp_alerts:
+          - exp_labels: { instance: a, rule: r, severity: critical }
+            exp_annotations: { summary: "A service on a keeps leaking, and rule r has stopped acting" }
+  - interval: 1m
+    input_series:
+      - { series: 'resreap_service_exhaustion_seconds{instance="a",service="s"}', values: 2400-60x30 }
+    alert_rule_test:
+      - { alertname: DescriptorsRunningOut, eval_time: 14m }
+      - alertname: DescriptorsRunningOut
+        eval_time: 17m
+        exp_alerts:
+          - exp_labels: { instance: a, service: s, severity: critical }
+            exp_annotations: { summary: "s on a will run out of descriptors within 30 minutes" }
+  - interval: 1m
+    input_series:
+      - { series: 'nfscheck_mount_severity{instance="a",mount="/m"}', values: 1 2 }
+    alert_rule_test:
+      - { alertname: MountBroken, eval_time: 0m }
+      - alertname: MountBroken
+        eval_time: 1m
+        exp_alerts:
+          - exp_labels: { instance: a, mount: /m, severity: critical }
+            exp_annotations: { summary: "/m on a is stale, hung, unreachable or missing; run nfscheck" }
+  - interval: 1m
+    input_series:
+      - { series: 'nfscheck_mount_severity{instance="a",mount="/m"}', values: 1x20 }
+    alert_rule_test:
+      - { alertname: MountDegraded, eval_time: 9m }
+      - alertname: MountDegraded
+        eval_time: 11m
+        exp_alerts:
+          - exp_labels: { instance: a, mount: /m, severity: warning }
+            exp_annotations: { summary: "/m on a is slow, or may not be looked at" }
+  - interval: 1m
+    input_series:
+      - { series: 'nfscheck_budget_spent{instance="a"}', values: 0 1 }
+    alert_rule_test:
+      - { alertname: RemountBudgetSpent, eval_time: 0m }
+      - alertname: RemountBudgetSpent
+        eval_time: 1m
+        exp_alerts:
+          - exp_labels: { instance: a, severity: critical }
+            exp_annotations: { summary: "A mount on a keeps going stale, and is no longer remounted" }
+  - interval: 1m
+    input_series:
+      - { series: 'up{instance="a",job="resreap"}', values: 1 0x20 }
+    alert_rule_test:
+      - { alertname: WatchdogDown, eval_time: 4m }
+      - alertname: WatchdogDown
+        eval_time: 7m
+        exp_alerts:
+          - exp_labels: { instance: a, job: resreap, severity: critical }
+            exp_annotations: { summary: "resreap on a cannot be scraped" }
+  - interval: 1m
+    input_series:
+      - { series: 'resreap_healthy{instance="a"}', values: 1 0x20 }
+    alert_rule_test:
+      - { alertname: ResreapStalled, eval_time: 2m }
+      - alertname: ResreapStalled
+        eval_time: 4m
+        exp_alerts:
+          - exp_labels: { instance: a, severity: critical }
+            exp_annotations: { summary: "resreap on a completes no scan" }
+  - interval: 1m
+    input_series:
+      - { series: 'nfscheck_last_tick_timestamp_seconds{instance="a"}', values: 0+60x5 300x20 }
+      - { series: 'nfscheck_tick_period_seconds{instance="a"}', values: 15x30 }
+    alert_rule_test:
+      - { alertname: NfscheckStalled, eval_time: 8m }
+      - alertname: NfscheckStalled
+        eval_time: 11m
+        exp_alerts:
+          - exp_labels: { instance: a, severity: critical }
+            exp_annotations: { summary: "nfscheck on a completes no check" }
+  - interval: 1m
+    input_series:
+      - { series: 'resreap_blind_spots{instance="a",kind="processes"}', values: 3x40 }
+    alert_rule_test:
+      - { alertname: ResreapBlindSpot, eval_time: 29m }
+      - alertname: ResreapBlindSpot
+        eval_time: 31m
+        exp_alerts:
+          - exp_labels: { instance: a, kind: processes, severity: warning }
+            exp_annotations: { summary: "resreap on a cannot see everything: processes" }
+  - interval: 1m
+    input_series:
+      - { series: 'nfscheck_config_ok{instance="a",job="nfscheck"}', values: 1 0x20 }
+    alert_rule_test:
+      - { alertname: ReloadFailed, eval_time: 4m }
+      - alertname: ReloadFailed
+        eval_time: 7m
+        exp_alerts:
+          - exp_labels: { instance: a, job: nfscheck, severity: warning }
+            exp_annotations: { summary: "nfscheck on a refused its new config, and runs on the old one" }

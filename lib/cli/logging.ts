@@ -1,0 +1,73 @@
+import { basename } from 'node:path';
+import { describeError, Failure } from '../diag/errors.ts';
+import { channel } from '../diag/log/channel.ts';
+import { consoleDestination } from '../diag/log/console.ts';
+import type { Destination } from '../diag/log/record.ts';
+import { type LogRule, setLogRules, tapLog } from '../diag/log/routing.ts';
+import type { TargetSpec } from '../diag/log/spec.ts';
+
+const log = channel('diag');
+const CRASH_TAIL_BYTES = 64 << 10;
+
+export interface LogOptions {
+  /** In the form of OPSWATCH_LOG, which is the default. */
+  spec?: string;
+  debug?: boolean;
+  /** JSON even at a terminal. */
+  json?: boolean;
+  /** The name under which syslog files the records. */
+  ident?: string;
+}
+
+export const wantsBacktrace = () => process.env.OPSWATCH_BACKTRACE === '1';
+
+/** Call once, before the work. A mistake in the spec is an error; a target that cannot be opened is only a warning. */
+export async function startLogging(options: LogOptions = {}): Promise<void> {
+  const { spec = process.env.OPSWATCH_LOG ?? '', debug = false } = options;
+  const entries = spec === '' ? [] : (await import('../diag/log/spec.ts')).parseLogSpec(spec);
+  const stderr = consoleDestination(options.json ?? false);
+  const opened = new Map<string, Destination>();
+  const problems: unknown[] = [];
+  const rules: LogRule[] = [];
+  for (const { channels, threshold, targets } of entries) {
+    const destinations: Destination[] = [];
+    for (const target of targets) {
+      // Entries that name one file share it.
+      const key = JSON.stringify([target.kind, target.options.name ?? target.options.file ?? target.options.ident]);
+      try {
+        opened.set(key, opened.get(key) ?? (await openTarget(target, options)) ?? stderr);
+        destinations.push(opened.get(key) as Destination);
+      } catch (error) {
+        if (!(error instanceof Failure)) throw error;
+        problems.push(error);
+        if (targets.length === 1) destinations.push(stderr);
+      }
+    }
+    rules.push({ channels, threshold, destinations: targets.length > 0 ? destinations : undefined });
+  }
+  const hasOwnDefault = rules.some(({ channels, destinations }) => channels === '*' && destinations);
+  const isDebug = debug || process.env.OPSWATCH_DEBUG === '1';
+  setLogRules([
+    ...(hasOwnDefault ? [] : [{ channels: '*', destinations: [stderr] }]),
+    ...rules,
+    ...(isDebug ? [{ channels: '*', threshold: 'debug' as const }] : []),
+  ]);
+
+  if (wantsBacktrace() && ![...opened.values()].some((destination) => destination.recentLines)) {
+    tapLog('debug', new (await import('../diag/recorder/ring-buffer.ts')).RingBuffer({ sizeBytes: CRASH_TAIL_BYTES }));
+  }
+  for (const problem of problems) log.warning(`${describeError(problem)}; going on without that log target`);
+}
+
+/** Undefined for the console. */
+async function openTarget({ kind, options }: TargetSpec, { ident }: LogOptions): Promise<Destination | undefined> {
+  const append = 'append' in options;
+  if (kind === 'file') return (await import('../diag/log/file.ts')).fileDestination(options.name ?? '', { append });
+  if (kind === 'syslog')
+    return (await import('../sys/syslog.ts')).syslogDestination(
+      options.ident ?? ident ?? basename(process.argv[1] ?? 'node'),
+    );
+  if (kind !== 'ringbuffer') return undefined;
+  const { RingBuffer } = await import('../diag/recorder/ring-buffer.ts');
+  return new RingBuffer({ file: options.file, sizeBytes: options.size ? Number(options.size) : undefined, append });
+}

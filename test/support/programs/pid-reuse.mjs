@@ -1,0 +1,61 @@
+// As pid 1 of its own namespace: lets a Reaper accuse a process, then at a random moment of the
+// response kills it and gives its pid to an innocent that holds the very same sockets.
+import { execFileSync, spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { writeFileSync } from 'node:fs';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { createRule, Reaper } from 'opswatch';
+import { callbackDestination, tapLog } from 'opswatch/diag';
+import * as raw from './raw-sockets.mjs';
+
+if (process.pid !== 1) throw new Error('this signals, so it runs only in a PID namespace of its own');
+execFileSync('ip', ['link', 'set', 'lo', 'up']);
+const listener = raw.listenOn('127.0.0.1');
+const counts = { reused: 0, innocentsSignalled: 0, withdrawn: 0, ended: 0 };
+tapLog(
+  'info',
+  callbackDestination(({ outcome }) => outcome in counts && counts[outcome]++),
+);
+
+let seed = Number(process.env.SEED ?? 1) % 2147483646 || 1;
+const random = () => (seed = (seed * 48271) % 2147483647) / 2147483647;
+const budget = { cooldownMs: 0, actions: 1e9, windowMs: 1 };
+const reaper = await Reaper.create({
+  rules: [
+    createRule({
+      match: { pattern: /^guilty/ },
+      action: 'signal',
+      signals: ['SIGHUP', 'SIGTERM'],
+      signalWaitMs: 4,
+      budget,
+    }),
+  ],
+});
+
+while (counts.reused < Number(process.argv[2])) {
+  const sockets = [1, 2].map(() => {
+    raw.close(raw.connectTo('127.0.0.1', listener.port));
+    return raw.accept(listener.fd);
+  });
+  const stdio = ['ignore', 'ignore', 'ignore', ...sockets];
+  // It ignores the first signal, so that there is a wait in which to be replaced.
+  const guilty = spawn('env', ['--ignore-signal=HUP', 'bash', '-c', 'exec -a guilty sleep 600'], { stdio });
+  const exited = once(guilty, 'exit');
+  for (let accused = false; !accused; reaper.surveyor.distrust({})) {
+    accused = (await reaper.scan()).assessments.some(({ verdict }) => verdict.kind === 'offends');
+  }
+  await sleep(random() * 25);
+  guilty.kill('SIGKILL');
+  await exited;
+  writeFileSync('/proc/sys/kernel/ns_last_pid', String(guilty.pid - 1));
+  const innocent = spawn('sleep', ['600'], { stdio });
+  const ended = once(innocent, 'exit');
+  if (innocent.pid === guilty.pid) counts.reused++;
+  await reaper.enforcer.idle();
+  await reaper.scan();
+  await reaper.enforcer.idle();
+  innocent.kill('SIGUSR1');
+  if ((await ended)[1] !== 'SIGUSR1') counts.innocentsSignalled++;
+  for (const fd of sockets) raw.close(fd);
+}
+console.log(JSON.stringify(counts));
