@@ -98,12 +98,11 @@ function atIndexes(
 
 function matching(term: Exclude<Term, { kind: 'indexes' }>, servers: Server[], labels: Map<Server, string>): Server[] {
   const found = servers.filter((server) => fits(term, server, labels));
-  // A label is offered as the way to name one server, so it must.
-  const labelled =
-    term.kind === 'name' &&
-    !found.some(({ name }) => name === term.glob) &&
-    found.find((server) => labels.get(server) === term.glob);
-  return labelled ? [labelled] : found;
+  const labelled = term.kind === 'name' ? found.find((server) => labels.get(server) === term.glob) : undefined;
+  if (!labelled) return found;
+  // A label is offered as the way to name one server, so only a real namesake shares it.
+  const hasThatName = ({ name, aliases }: Server) => name === term.glob || aliases.includes(term.glob);
+  return labelled.name === term.glob ? found.filter(hasThatName) : [labelled];
 }
 
 function fits(term: Exclude<Term, { kind: 'indexes' }>, server: Server, labels: Map<Server, string>): boolean {

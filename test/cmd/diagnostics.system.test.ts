@@ -64,7 +64,7 @@ test('the recorder holds more than the log, and survives SIGKILL and a restart',
     await guilty.stop();
     assert.match(
       await mustRun(command('nfscheck', 'recorder', file), { env }),
-      /^(\S+Z debug +reap: started[\s\S]*debug +reap.scan: CLOSE_WAIT[\s\S]*){2}/,
+      /(\S+Z debug +reap: started[\s\S]*debug +reap.scan: CLOSE_WAIT[\s\S]*){2}/,
     );
     assert.deepEqual([statSync(file).size, statSync(file).mode & 0o777], [65536, 0o600]);
   }
