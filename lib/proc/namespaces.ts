@@ -1,29 +1,36 @@
+import { statSync } from 'node:fs';
 import { forEachInSlices } from '../sys/clock.ts';
 import { ifVisible, isDenied, isGone, listPids, readProcLink } from './procfs.ts';
 import { readStat } from './stat.ts';
 
 export interface NetworkNamespace {
+  /** Negative for one that is known only by its folder in /proc, which can be read but not entered. */
   inode: number;
   /** A process that lives in it; undefined for our own. */
   viaPid: number | undefined;
 }
 
+interface Residence {
+  inode: number;
+  /** We may not inspect the process. */
+  isHidden: boolean;
+  isSettled: boolean;
+}
+
 const REFRESH_MS = 30_000;
-const HIDDEN = -1;
 
 export function ownNamespace(): NetworkNamespace {
   // Without CONFIG_NET_NS there is no link, and only one namespace.
-  return { inode: ifVisible(() => readNamespace('self')) ?? 0, viaPid: undefined };
+  return { inode: ifVisible(() => readLinkInode('self')) ?? 0, viaPid: undefined };
 }
 
-// net:[4026531840]
-export function readNamespace(pid: number | 'self'): number {
-  return Number(readProcLink(`${pid}/ns/net`).slice(5, -1));
+export function stillLivesIn(pid: number, inode: number): boolean {
+  return (inode < 0 ? readFolderInode(pid) : readLinkInode(pid)) === inode;
 }
 
 /** Lists the network namespaces that processes live in. It holds none of them open. */
 export class NamespaceCensus {
-  #known = new Map<number, { inode: number; settled: boolean }>();
+  #known = new Map<number, Residence>();
   #refreshedMs = Number.NEGATIVE_INFINITY;
 
   /** Ours comes first. `hidden` counts the processes that we may not inspect. */
@@ -32,32 +39,49 @@ export class NamespaceCensus {
     if (refresh) this.#refreshedMs = nowMs;
     const own = ownNamespace();
     const found = new Map([[own.inode, own]]);
-    const known = new Map<number, { inode: number; settled: boolean }>();
+    const known = new Map<number, Residence>();
     let hidden = 0;
     await forEachInSlices(listPids(), (pid) => {
-      let entry = this.#known.get(pid);
+      const before = this.#known.get(pid);
       // A new process is read twice, as it may unshare just after its fork; a namespace's way in, always.
-      if (!entry?.settled || refresh || (entry.inode !== HIDDEN && !found.has(entry.inode))) {
-        const inode = readOrHidden(pid, own.inode);
-        if (inode === undefined) return;
-        entry = { inode, settled: entry !== undefined };
-      }
-      known.set(pid, entry);
-      if (entry.inode === HIDDEN) hidden++;
-      else if (!found.has(entry.inode)) found.set(entry.inode, { inode: entry.inode, viaPid: pid });
+      const isCurrent = before?.isSettled && !refresh && found.has(before.inode);
+      const residence = isCurrent ? before : readResidence(pid, own.inode, before !== undefined);
+      if (!residence) return;
+      known.set(pid, residence);
+      if (residence.isHidden) hidden++;
+      if (!found.has(residence.inode)) found.set(residence.inode, { inode: residence.inode, viaPid: pid });
     });
     this.#known = known;
-    return { namespaces: [...found.values()], hidden };
+    return { namespaces: withoutTwins([...found.values()]), hidden };
   }
 }
 
-function readOrHidden(pid: number, ownInode: number): number | undefined {
+function readResidence(pid: number, ownInode: number, isSettled: boolean): Residence | undefined {
   try {
-    return readNamespace(pid);
+    return { inode: readLinkInode(pid), isHidden: false, isSettled };
   } catch (error) {
     if (isGone(error)) return undefined;
+    if (!isDenied(error)) throw error;
     // Kernel threads have no descriptors to hide.
-    if (isDenied(error)) return ifVisible(() => readStat(pid))?.isKernelThread ? ownInode : HIDDEN;
-    throw error;
+    const isHidden = !ifVisible(() => readStat(pid))?.isKernelThread;
+    return { inode: ifVisible(() => readFolderInode(pid)) ?? ownInode, isHidden, isSettled };
   }
+}
+
+/** A namespace with both visible and hidden residents has been found under both of its names. */
+function withoutTwins(namespaces: NetworkNamespace[]): NetworkNamespace[] {
+  if (namespaces.every(({ inode }) => inode >= 0)) return namespaces;
+  const enterable = namespaces.filter(({ inode }) => inode >= 0);
+  const twins = new Set(enterable.map(({ viaPid }) => ifVisible(() => readFolderInode(viaPid ?? 'self'))));
+  return namespaces.filter(({ inode }) => !twins.has(inode));
+}
+
+// net:[4026531840]
+function readLinkInode(pid: number | 'self'): number {
+  return Number(readProcLink(`${pid}/ns/net`).slice(5, -1));
+}
+
+// Anyone may look at this file, and each namespace has its own.
+function readFolderInode(pid: number | 'self'): number {
+  return -statSync(`/proc/${pid}/net/tcp`).ino;
 }

@@ -135,9 +135,9 @@ test('sockets count against every process that holds them, also after the first 
 });
 
 test('what an unprivileged run cannot inspect is unknown, not healthy', ['root'], async (t) => {
-  await leaker(t, { inbound: 3 });
+  await Promise.all([leaker(t, { inbound: 3 }), leaker(t, { newNamespace: true, inbound: 2 })]);
   const { status, report } = await scan([], { prefix: AS_NOBODY });
-  assert.deepEqual([status, report.status, report.sockets.unowned], [3, 'unknown', 3]);
+  assert.deepEqual([status, report.status, report.sockets.unowned, report.namespaces], [3, 'unknown', 5, 2]);
   assert.ok(report.blind.processes >= 2);
   assert.match(report.warnings.join(), /could not be inspected; run as root/);
   assert.equal((await run([...AS_NOBODY, process.execPath, bin('resreap'), 'demo'])).status, 0);

@@ -51,7 +51,7 @@ async function runOnce(scenario, faults) {
       faults.length === 0,
     );
     assert.ok(signal === null && status !== 70, `it hung or leaked (${signal ?? status}): ${stderr.slice(-1500)}`);
-    assert.doesNotMatch(stderr, /internal error|resource fault|Warning:|^\s+at /m);
+    assert.doesNotMatch(stderr, /internal error|resource fault|^\(node:|^\s+at /m);
     for (const line of existsSync(trace) ? readFileSync(trace, 'utf8').trim().split('\n') : []) {
       const [point, errors, result] = line.split(' ');
       calls.set(point, { errors: errors.split(','), count: (calls.get(point)?.count ?? 0) + 1 });

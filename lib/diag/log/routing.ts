@@ -56,6 +56,8 @@ export function allDestinations(): Destination[] {
 
 export async function drainLog(): Promise<void> {
   await Promise.all(allDestinations().map((destination) => destination.drain?.()));
+  // Until its callback has returned, the last write still counts as pending.
+  await new Promise(setImmediate);
 }
 
 function routesByRules(name: string): Route[] {

@@ -1,3 +1,4 @@
+import { systemError } from '../../diag/errors.ts';
 import type { NetworkNamespace } from '../../proc/namespaces.ts';
 import { dumpSockDiag, type PayloadVisitor } from '../../sys/netlink.ts';
 import { addressFromBytes } from '../address.ts';
@@ -54,6 +55,7 @@ export function collectTableInodes(namespace: NetworkNamespace, inodes: Set<numb
 }
 
 function dump(states: number, withInfo: boolean, { inode, viaPid }: NetworkNamespace, visit: PayloadVisitor) {
+  if (inode < 0) return Promise.reject(systemError('EACCES', 'setns'));
   const request = Buffer.alloc(REQUEST_BYTES);
   request[0] = AF_INET;
   request[3] = withInfo ? 1 << (INET_DIAG_INFO - 1) : 0;

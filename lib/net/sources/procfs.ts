@@ -1,6 +1,6 @@
 import { endianness } from 'node:os';
 import { Failure, systemError } from '../../diag/errors.ts';
-import { readNamespace } from '../../proc/namespaces.ts';
+import { stillLivesIn } from '../../proc/namespaces.ts';
 import { readProcFile, unlessGone } from '../../proc/procfs.ts';
 import { quoted } from '../../text/printable.ts';
 import { addressFromBytes } from '../address.ts';
@@ -20,7 +20,7 @@ export const procfsSource: SocketSource = {
     const folder = `${viaPid ?? 'self'}/net`;
     // A kernel without IPv6 has no tcp6.
     const tables = [readProcFile(`${folder}/tcp`), unlessGone(() => readProcFile(`${folder}/tcp6`)) ?? ''];
-    if (viaPid !== undefined && readNamespace(viaPid) !== inode) throw systemError('ESRCH', 'read');
+    if (viaPid !== undefined && !stillLivesIn(viaPid, inode)) throw systemError('ESRCH', 'read');
     return tables.flatMap((table) => parseTcpTable(table, state));
   },
 };
