@@ -22,7 +22,7 @@ export async function parseConfig<Schema extends z.ZodType>(
   schema: Schema,
 ): Promise<z.output<Schema>> {
   const { version = CONFIG_VERSION, ...settings } = parseToml(text, name);
-  if (version !== CONFIG_VERSION) {
+  if (String(version) !== String(CONFIG_VERSION)) {
     throw new UsageError(
       `${name}:${lineOf(text, ['version'])}: this release reads version = ${CONFIG_VERSION}; correct it or upgrade`,
     );

@@ -5,6 +5,8 @@ import { consoleDestination } from '../diag/log/console.ts';
 import type { Destination } from '../diag/log/record.ts';
 import { type LogRule, setLogRules, tapLog } from '../diag/log/routing.ts';
 import type { TargetSpec } from '../diag/log/spec.ts';
+import { matchesGlob } from '../text/glob.ts';
+import { didYouMean } from '../text/suggest.ts';
 
 const log = channel('diag');
 const CRASH_TAIL_BYTES = 64 << 10;
@@ -17,6 +19,8 @@ export interface LogOptions {
   json?: boolean;
   /** The name under which syslog files the records. */
   ident?: string;
+  /** The top-level channels that exist. Naming another in the spec draws a warning. */
+  channels?: string[];
 }
 
 export const wantsBacktrace = () => process.env.OPSWATCH_BACKTRACE === '1';
@@ -55,6 +59,12 @@ export async function startLogging(options: LogOptions = {}): Promise<void> {
 
   if (wantsBacktrace() && ![...opened.values()].some((destination) => destination.recentLines)) {
     tapLog('debug', new (await import('../diag/recorder/ring-buffer.ts')).RingBuffer({ sizeBytes: CRASH_TAIL_BYTES }));
+  }
+  for (const { channels } of entries) {
+    const [root = ''] = channels.split('.');
+    if (!options.channels || options.channels.some((known) => matchesGlob(root, known))) continue;
+    const place = `OPSWATCH_LOG, at character ${spec.indexOf(channels) + 1}`;
+    log.warning(`${place}: there is no channel ${root}${didYouMean(root, options.channels)}`);
   }
   for (const problem of problems) log.warning(`${describeError(problem)}; going on without that log target`);
 }

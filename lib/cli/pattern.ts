@@ -23,6 +23,10 @@ export function parsePattern(text: string): RegExp {
     if (!Object.hasOwn(POSIX_CLASSES, name)) throw new UsageError(`${whole} is not supported; list the characters`);
     return POSIX_CLASSES[name] ?? '';
   });
+  // JavaScript would take these as plain characters, and an exclusion would then protect nothing.
+  const foreign = source.match(/\\./gs)?.find((sequence) => /\\(?![bBcdDfknrsStuvwWx])[a-zA-Z<>]/.test(sequence));
+  if (foreign)
+    throw new UsageError(`${foreign} is not JavaScript regex syntax; use ^ and $ for the ends, and \\b for a word's`);
   try {
     return new RegExp(source);
   } catch (error) {

@@ -20,6 +20,7 @@ export type CommandHandler = (invocation: Invocation) => Promise<number>;
 /** By command name. Each loads its code only when it is the one to run. */
 export type CommandLoaders = Record<string, () => Promise<{ run: CommandHandler }>>;
 
+const CHANNELS = ['reap', 'nfs', 'ssh', 'service', 'net', 'proc', 'diag'];
 const LOG_DRAIN_MS = 500;
 /** sysexits' EX_SOFTWARE: the resource tracker found a bug. */
 const RESOURCE_FAULT_STATUS = 70;
@@ -66,7 +67,13 @@ async function dispatch(program: ProgramDefinition, loaders: CommandLoaders): Pr
     throw new UsageError('OPSWATCH_CHECKS must be alpha, beta or release');
   // These run beside a daemon, in its environment, and must not write over its log files.
   const spec = ['recorder', 'check-config'].includes(invocation.command.name) ? '' : undefined;
-  await startLogging({ spec, debug: invocation.has('debug'), json: invocation.has('json'), ident: program.name });
+  await startLogging({
+    spec,
+    debug: invocation.has('debug'),
+    json: invocation.has('json'),
+    ident: program.name,
+    channels: CHANNELS,
+  });
   startUp.end('flags');
   const { run } = await load();
   startUp.end('code');

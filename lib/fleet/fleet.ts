@@ -107,12 +107,10 @@ export class Fleet {
     const inventory = await this.read(source, {
       withVariables: terms.some((term) => term.kind === 'tag' && term.key !== 'group'),
     });
-    if (terms.length === 0) return { source, inventory, servers: inventory.servers, indexed: new Set(), warnings: [] };
+    if (terms.length === 0) return { source, inventory, servers: inventory.servers, indexed: new Set() };
     const isNamed =
       ['farm', 'profile', 'inventory'].some((flag) => this.flags.has(flag)) || Boolean(process.env.SSSH_PROFILE);
-    const selection = select(inventory.servers, terms, recallShown(source, isNamed));
-    for (const warning of selection.warnings) warn(warning);
-    return { source, inventory, ...selection };
+    return { source, inventory, ...select(inventory.servers, terms, recallShown(source, isNamed)) };
   }
 
   async #openScalr(): Promise<Scalr> {

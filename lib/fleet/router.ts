@@ -14,6 +14,8 @@ import type { Fleet } from './fleet.ts';
 
 const SHARED_KEY_FOLDER = '/usr/local/etc/sssh/pem';
 const CONNECT_TIMEOUT_MS = 10_000;
+/** sshd hangs up after six keys. */
+const MAX_GUESSED_KEYS = 2;
 
 /** Decides how to reach each server of one inventory. */
 export class Router {
@@ -74,10 +76,8 @@ export class Router {
     this.#bastion ??= this.#findBastion().then((found) => {
       const { flags, profile } = this.#fleet;
       const keyFiles = profile?.bastion_key ? [existingKey(profile.bastion_key)] : found?.keyFiles;
-      return (
-        found &&
-        checkHop({ ...found, keyFiles: keyFiles ?? [], port: flags.value('bastion-port', parsePort) ?? found.port })
-      );
+      const keys = keyFiles?.length ? { keyFiles } : this.#guessBastionKeys();
+      return found && checkHop({ ...found, ...keys, port: flags.value('bastion-port', parsePort) ?? found.port });
     });
     return this.#bastion;
   }
@@ -108,6 +108,20 @@ export class Router {
     }
     const router = this.#inventory.servers.find((server) => isUsable(server) && /^router/i.test(server.name));
     return router && this.#hopOf(router, router.publicAddress ?? '', this.#inventory);
+  }
+
+  /** A bastion often takes its servers' key, and as often the user's own: offer both. */
+  #guessBastionKeys(): Pick<Hop, 'keyFiles' | 'areKeysGuessed'> {
+    const { format, servers } = this.#inventory;
+    const keyPairs = new Set(format === 'ec2' ? servers.map(({ tags }) => tags.key) : []);
+    const named = new Set([...servers.map(({ keyFile }) => keyFile), ...[...keyPairs].map(keyNamed)]);
+    const ofServers = [...named].flatMap((path) => (path ? keyPath(path) : [])).filter((path) => existsSync(path));
+    if (ofServers.length === 0) return { keyFiles: [] };
+    // Naming any file stops ssh from trying its usual ones.
+    const usual = ['id_ed25519', 'id_ecdsa', 'id_rsa']
+      .map((name) => keyPath(`~/.ssh/${name}`))
+      .filter((path) => existsSync(path));
+    return { keyFiles: [...ofServers.slice(0, MAX_GUESSED_KEYS), ...usual], areKeysGuessed: true };
   }
 
   #endpoint(): Login | undefined {
@@ -176,8 +190,12 @@ function keyNamed(name: string | undefined): string | undefined {
     .find((path) => existsSync(path));
 }
 
+function keyPath(text: string): string {
+  return resolve(text.replace(/^~\//, `${homedir()}/`));
+}
+
 function existingKey(text: string): string {
-  const path = resolve(text.replace(/^~\//, `${homedir()}/`));
+  const path = keyPath(text);
   if (!existsSync(path)) throw new UsageError(`there is no key file ${path}`);
   return path;
 }

@@ -10,6 +10,9 @@ const FRESH_MS = 300_000;
 export type CacheMode = 'normal' | 'refresh' | 'cache-only';
 
 export class ListCache {
+  /** Set once an old list has stood in, so that the rest of this run need not wait for the source again. */
+  outage: SourceDown | undefined;
+  readonly #warned = new Set<string>();
   readonly #mode: CacheMode;
   readonly #warn: (message: string) => void;
 
@@ -35,9 +38,11 @@ export class ListCache {
       list = await fetch();
     } catch (error) {
       if (!(error instanceof SourceDown && cached?.list && suffices(cached.list))) throw error;
-      this.#warn(
-        `${describeError(error)}; using the list from ${ageMs >= 0 ? `${formatDuration(ageMs)} ago` : 'an unknown time'}`,
-      );
+      this.outage = error;
+      const age = ageMs >= 0 ? `${formatDuration(ageMs)} ago` : 'an unknown time';
+      const roughAge = age.replace(/(?<=m)\d+s/, '');
+      if (!this.#warned.has(roughAge)) this.#warn(`${describeError(error)}; using the list from ${age}`);
+      this.#warned.add(roughAge);
       return cached.list;
     }
     await writeStored(path, scope, { fetchedAt: Date.now(), list: storable(list) }).catch((error) =>

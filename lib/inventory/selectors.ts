@@ -17,7 +17,6 @@ export interface Selection {
   servers: Server[];
   /** Those that were asked for by index. */
   indexed: Set<Server>;
-  warnings: string[];
 }
 
 /** What the last list showed at an index. Throws if there is no list to go by. */
@@ -50,7 +49,6 @@ export function parseSelector(word: string): Term[] {
 export function select(servers: Server[], terms: Term[], shownAt: ShownAt): Selection {
   const labels = labelServers(servers);
   const byId = new Map(servers.map((server) => [server.id, server]));
-  const warnings: string[] = [];
   const matches = new Map(
     terms.map((term) => {
       const found = term.kind === 'indexes' ? atIndexes(term, byId, shownAt) : matching(term, servers, labels);
@@ -59,11 +57,8 @@ export function select(servers: Server[], terms: Term[], shownAt: ShownAt): Sele
         term.text,
         servers.slice(0, 2000).map(({ name }) => name),
       )}`;
-      // A misspelt exclusion would let through the very server that it was to spare.
-      if (!term.isExclusion || (term.kind === 'name' && !/[*?]/.test(term.glob)))
-        throw new UsageError(`${problem}; see sssh list`);
-      warnings.push(`${problem}, so it excludes nothing`);
-      return [term, new Set(found)];
+      // Also for an exclusion: misspelt, it would let through the very server that it was to spare.
+      throw new UsageError(`${problem}; see sssh list`);
     }),
   );
   const inAny = (some: Term[], server: Server) => some.some((term) => matches.get(term)?.has(server));
@@ -74,7 +69,7 @@ export function select(servers: Server[], terms: Term[], shownAt: ShownAt): Sele
   if (chosen.length === 0 && terms.length > 0)
     throw new UsageError('together, the selectors leave no server; see sssh list');
   const byIndex = wanted.filter(({ kind }) => kind === 'indexes');
-  return { servers: chosen, indexed: new Set(chosen.filter((server) => inAny(byIndex, server))), warnings };
+  return { servers: chosen, indexed: new Set(chosen.filter((server) => inAny(byIndex, server))) };
 }
 
 function atIndexes(

@@ -16,11 +16,11 @@ const latestPath = () => ssshPath('shown', 'latest.json');
 export async function rememberShown(
   { scope, description }: InventorySource,
   rows: [index: number, server: Server][],
-  isWhole: boolean,
+
   warn: (message: string) => void,
 ): Promise<void> {
   const before = readStored<Shown>(shownPath(scope), scope);
-  const shown: Shown = isWhole ? [] : [...(before ?? [])];
+  const shown: Shown = [];
   for (const [index, { id, name }] of rows) shown[index] = [id, name];
   try {
     if (JSON.stringify(shown) !== JSON.stringify(before)) await writeStored(shownPath(scope), scope, shown);

@@ -15,6 +15,7 @@ export interface TcpSocket {
   localPort: number;
   peerAddress: string;
   peerPort: number;
+  /** Of a listener: the connections that wait to be accepted. */
   unreadBytes: number | undefined;
   unsentBytes: number | undefined;
   /** From `tcp_info`, where the source has it. */
@@ -41,9 +42,9 @@ export interface SocketSource {
 /** The kernel's numbers for the states. */
 export const TCP_STATE = { 'close-wait': 8, listen: 10 } as const;
 
-/** The peer's FIN takes one place in the receive queue until the end of the stream is read. */
-export function withoutFin(receiveQueue: number): number {
-  return Math.max(0, receiveQueue - 1);
+/** The peer's FIN takes one place in the receive queue until the end of the stream is read. A listener has no peer. */
+export function unreadIn(receiveQueue: number, peerPort: number): number {
+  return peerPort === 0 ? receiveQueue : Math.max(0, receiveQueue - 1);
 }
 
 /** For sources without the kernel's cookie. */

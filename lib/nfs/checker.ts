@@ -2,7 +2,7 @@ import { posix } from 'node:path';
 import { postcondition } from '../diag/contracts.ts';
 import { channel } from '../diag/log/channel.ts';
 import { Phases } from '../diag/phases.ts';
-import { fromRaw } from '../proc/mountinfo.ts';
+import { fromRaw, type Mount } from '../proc/mountinfo.ts';
 import { monotonicMs } from '../sys/clock.ts';
 import { plural } from '../text/printable.ts';
 import { classify, classifyAnswer } from './classify.ts';
@@ -59,7 +59,7 @@ export class MountChecker {
     try {
       const results = await this.prober.run(
         targets.map((target) => jobFor(target, before, settings)),
-        { timeoutMs, stop, onStart },
+        { timeoutMs, stop, onStart, keyOf: (rawPath) => mountKey(before.at(fromRaw(rawPath))) },
       );
       phases.end('probes');
       // Read again: a probe may have mounted an automount, or found the bare folder of a mount that just went.
@@ -68,7 +68,7 @@ export class MountChecker {
         targets.map((target, at) => report(target, results[at] as ProbeResult, after, settings, pings)),
       );
       phases.end('hints');
-      const mounts = [...reports.filter((one) => one !== undefined), ...plan.idle];
+      const mounts = [...reports.filter((one) => one !== undefined), ...plan.settled];
       postcondition(
         settings.paths.every((path) => skip?.has(path) || mounts.some((one) => one.path === path)),
         'each named path is reported',
@@ -96,14 +96,18 @@ export async function checkMounts(settings: Partial<CheckSettings> = {}): Promis
   }
 }
 
+// With the device, a probe that is stuck on a detached mount does not block its successor.
+function mountKey(mount: Mount | undefined): string {
+  return `${mount?.device} ${mount?.rawPath}`;
+}
+
 function jobFor({ path, rawPath, origin, definition }: Target, table: MountTable, settings: CheckSettings): Job {
   const mount = table.at(posix.resolve(path));
   const job: Job = {
     action: 'read',
     rawPath,
     followLinks: origin === 'named' || definition !== undefined,
-    // With the device, a probe that is stuck on a detached mount does not block its successor.
-    key: `${mount?.device} ${rawPath}`,
+    key: mountKey(mount),
     server: mount?.options.get('addr') ?? mount?.device ?? '',
   };
   if (!settings.write) return job;

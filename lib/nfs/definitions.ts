@@ -13,7 +13,7 @@ export interface MountDefinition {
 export interface Fstab {
   entries: MountDefinition[];
   /** Lines that mount(8) would skip too. */
-  badLines: number[];
+  badLines: { line: number; fields: string[] }[];
 }
 
 export const FSTAB = '/etc/fstab';
@@ -41,7 +41,7 @@ export function parseFstab(text: string): Fstab {
       .split(/[ \t]+/)
       .map((field) => fromRaw(unescapeOctal(toRaw(field))));
     const [source = '', path = '', fstype, options = 'defaults', dump = '0'] = fields;
-    if (fstype === undefined || !/^[\d#]/.test(dump)) fstab.badLines.push(at + 1);
+    if (fstype === undefined || !/^[\d#]/.test(dump)) fstab.badLines.push({ line: at + 1, fields });
     else if (path.startsWith('/'))
       fstab.entries.push({ source, path: posix.resolve(path), fstype, options: options.split(',') });
   }

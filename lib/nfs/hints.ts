@@ -62,7 +62,7 @@ export function hintFor(status: MountStatus, mount: Mount, ping: PingResult): st
   const server = `the server ${address.includes(':') ? `[${address}]` : address}:${port}`;
   const whileUp: Partial<Record<MountStatus, string>> = {
     stale: 'so the export was removed or its directory replaced: restore the export, or unmount and mount again',
-    denied: "so check this user's rights and the export's options",
+    denied: "so check this user's rights, the export's options and its free space",
     slow: 'so look at the load on its disks and on the network',
   };
   return {

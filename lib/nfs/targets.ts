@@ -16,8 +16,8 @@ export interface Target {
 
 export interface Plan {
   targets: Target[];
-  /** Automounts that are not mounted, and must not be woken. */
-  idle: MountReport[];
+  /** Known without a probe: automounts that must not be woken, and fstab lines that cannot be mounted. */
+  settled: MountReport[];
   warnings: string[];
 }
 
@@ -29,10 +29,10 @@ export async function planTargets(
 ): Promise<Plan> {
   const plan: Plan = {
     targets: [...new Set(settings.paths)].map((path) => ({ path, rawPath: toRaw(path), origin: 'named' })),
-    idle: [],
+    settled: [],
     warnings: [],
   };
-  const expected = [...alsoExpected, ...(await readExpected(settings, plan.warnings))];
+  const expected = [...alsoExpected, ...(await readExpected(settings, plan))];
   const isExcluded = (path: string, source: string) =>
     settings.exclude.some(
       (glob) => matchesGlob(glob, path) || matchesGlob(`${glob}/*`, path) || matchesGlob(glob, source),
@@ -53,7 +53,7 @@ export async function planTargets(
     const isExpectedHere = expected.some((entry) => entry.path === path);
     if (mount.fstype !== 'autofs') plan.targets.push({ path, rawPath, origin: isExpectedHere ? 'expected' : 'found' });
     else
-      plan.idle.push({
+      plan.settled.push({
         path,
         source: behind.source,
         fstype: 'autofs',
@@ -71,14 +71,24 @@ export async function planTargets(
   return plan;
 }
 
-async function readExpected({ fstab: path, types }: CheckSettings, warnings: string[]): Promise<MountDefinition[]> {
+async function readExpected({ fstab: path, types }: CheckSettings, plan: Plan): Promise<MountDefinition[]> {
   if (path === undefined) return [];
   const fstab = await readFstab(path);
   if (!fstab) throw new UsageError(`cannot read ${path}: no such file or directory`);
-  for (const line of fstab.badLines)
-    warnings.push(
-      `${path}:${line}: skipped, as mount does; a line is SOURCE PATH TYPE OPTIONS, with \\040 for a space`,
-    );
+  const detail = 'skipped, as mount does; a line is SOURCE PATH TYPE OPTIONS, with \\040 for a space';
+  for (const { line, fields } of fstab.badLines) {
+    const fstype = fields.find((field) => isOfType(field, types));
+    if (!fstype) plan.warnings.push(`${path}:${line}: ${detail}`);
+    else
+      plan.settled.push({
+        path: `${path}:${line}`,
+        source: fields[0],
+        fstype,
+        status: 'not-mounted',
+        latencyMs: undefined,
+        detail,
+      });
+  }
   return fstab.entries.filter(
     (entry) => isExpected(entry) && entry.fstype.split(',').some((type) => isOfType(type, types)),
   );

@@ -1,5 +1,6 @@
 import { statSync } from 'node:fs';
 import { listProcFolder, readProcFile, readProcLink, unlessGone } from './procfs.ts';
+import { liveThreadOf } from './stat.ts';
 
 export interface DescriptorUse {
   open: number;
@@ -9,8 +10,9 @@ export interface DescriptorUse {
 
 /** Calls `visit` with each descriptor's link text. Throws if the process cannot be inspected. */
 export function forEachDescriptor(pid: number, visit: (fd: number, target: string) => void): void {
-  for (const fd of listProcFolder(`${pid}/fd`)) {
-    const target = readDescriptor(pid, Number(fd));
+  const { thread, fds } = listDescriptors(pid);
+  for (const fd of fds) {
+    const target = readDescriptor(thread, Number(fd));
     if (target !== undefined) visit(Number(fd), target);
   }
 }
@@ -26,7 +28,13 @@ export function socketInode(target: string | undefined): number | undefined {
 
 export function countDescriptors(pid: number): number {
   // Since Linux 6.2 the folder's size is the count. Before that it is 0.
-  return statSync(`/proc/${pid}/fd`).size || listProcFolder(`${pid}/fd`).length;
+  return statSync(`/proc/${pid}/fd`).size || listDescriptors(pid).fds.length;
+}
+
+function listDescriptors(pid: number): { thread: number; fds: string[] } {
+  const fds = listProcFolder(`${pid}/fd`);
+  const thread = fds.length > 0 ? pid : liveThreadOf(pid);
+  return { thread, fds: thread === pid ? fds : listProcFolder(`${thread}/fd`) };
 }
 
 // Max open files            1024                 524288               files

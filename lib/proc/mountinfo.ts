@@ -15,6 +15,8 @@ export interface Mount {
   fstype: string;
   source: string;
   isReadOnly: boolean;
+  /** The mount's own, such as `noexec`. */
+  flags: string[];
   /** The file system's own, such as `addr` and `hard`. */
   options: Map<string, string>;
 }
@@ -45,6 +47,7 @@ export function parseMountinfo(raw: string): Mount[] {
         fstype: fromRaw(unescapeOctal(fstype)),
         source: fromRaw(unescapeOctal(source)),
         isReadOnly: [flags, options].some((list) => /^ro(,|$)/.test(list)),
+        flags: flags.split(','),
         options: parseMountOptions(options),
       };
     });

@@ -1,7 +1,7 @@
 import { type Placement, readPlacement } from './cgroup.ts';
 import { readCommandLines } from './cmdline.ts';
 import { ifVisible, readProcFile, readProcLink } from './procfs.ts';
-import { type ProcessIdentity, type ProcessStat, readIfRunning } from './stat.ts';
+import { liveThreadOf, type ProcessIdentity, type ProcessStat, readIfRunning } from './stat.ts';
 
 export interface ProcessInfo extends ProcessStat, Placement {
   /** The effective user, as `ps -u` and `pgrep -u` take it. */
@@ -13,12 +13,17 @@ export interface ProcessInfo extends ProcessStat, Placement {
 
 /** Describes those of the processes that still run and that we may see. */
 export async function describeProcesses(identities: ProcessIdentity[]): Promise<ProcessInfo[]> {
-  const commandLines = await readCommandLines(identities.map(({ pid }) => pid));
-  return identities.flatMap((identity) => ifVisible(() => describe(identity, commandLines.get(identity.pid))) ?? []);
+  const located = identities.map((identity) => ({
+    identity,
+    thread: ifVisible(() => liveThreadOf(identity.pid)) ?? identity.pid,
+  }));
+  const commandLines = await readCommandLines(located.map(({ thread }) => thread));
+  return located.flatMap(
+    ({ identity, thread }) => ifVisible(() => describe(identity, thread, commandLines.get(thread))) ?? [],
+  );
 }
 
-function describe(identity: ProcessIdentity, commandLine: string | undefined): ProcessInfo | undefined {
-  const { pid } = identity;
+function describe(identity: ProcessIdentity, pid: number, commandLine: string | undefined): ProcessInfo | undefined {
   // Uid:	1000	0	0	0
   const uid = Number(/^Uid:\s+\d+\s+(\d+)/m.exec(readProcFile(`${pid}/status`))?.[1]);
   const executable = ifVisible(() => readProcLink(`${pid}/exe`))?.replace(/ \(deleted\)$/, '');

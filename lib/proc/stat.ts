@@ -1,6 +1,6 @@
 import { Failure } from '../diag/errors.ts';
 import { quoted } from '../text/printable.ts';
-import { readProcFile, unlessGone } from './procfs.ts';
+import { listProcFolder, readProcFile, unlessGone } from './procfs.ts';
 
 /** A pid alone is not a process: pids are reused. Start ticks, unlike a start date, never step. */
 export interface ProcessIdentity {
@@ -52,6 +52,19 @@ export function readIfRunning({ pid, startTicks }: ProcessIdentity): ProcessStat
   if (stat?.startTicks !== startTicks) return undefined;
   // A main thread that ended alone shows as a zombie while the other threads run on.
   return 'ZX'.includes(stat.state) && stat.threads <= 1 ? undefined : stat;
+}
+
+/** Under which id /proc shows the process's descriptors and memory: its own, unless its main thread has ended alone. */
+export function liveThreadOf(pid: number): number {
+  const stat = readStat(pid);
+  if (stat?.state !== 'Z' || stat.threads <= 1) return pid;
+  return (
+    unlessGone(() =>
+      listProcFolder(`${pid}/task`)
+        .map(Number)
+        .find((thread) => thread !== pid),
+    ) ?? pid
+  );
 }
 
 /** The parent first, as far up as we may look. */

@@ -1,3 +1,4 @@
+import { ifVisible, readProcLink } from '../proc/procfs.ts';
 import { type Assessment, Assessor, needsOf } from './deciding/assessor.ts';
 import { msUntilExhausted } from './deciding/forecast.ts';
 import { protectionOf } from './deciding/protection.ts';
@@ -96,17 +97,16 @@ export class Observer {
 function statusOf(rows: ProcessRow[], survey: Survey, rules: Rule[]): Overview['status'] {
   if (rows.some(({ status }) => status === 'over')) return 'over';
   const { blind } = survey;
-  const watchesHidden =
-    blind.processes > 0 && rules.some(({ openMax, deadLimit, match }) => (openMax || deadLimit) && !match.processes);
+  const isHidden = ({ pid }: { pid: number }) => ifVisible(() => readProcLink(`${pid}/exe`)) === undefined;
+  // A rule that names processes which can all be inspected has no blind spot.
+  const open = rules.filter(({ match }) => match.processes?.some(isHidden) ?? true);
+  const watchesHidden = blind.processes > 0 && open.some(({ openMax, deadLimit }) => openMax || deadLimit);
   const isUnknown =
     rows.some(({ status }) => status === 'unknown') ||
     blind.namespaces > 0 ||
     watchesHidden ||
     (blind.deadSockets !== undefined && rules.some(({ deadLimit }) => deadLimit)) ||
-    unownedOverLimit(
-      survey,
-      rules.filter(({ match }) => !match.processes),
-    ).length > 0;
+    unownedOverLimit(survey, open).length > 0;
   return isUnknown ? 'unknown' : 'ok';
 }
 

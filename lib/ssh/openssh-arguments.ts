@@ -41,9 +41,9 @@ export function proxyCommand(bastion: Hop, policy: SshPolicy, extra: string[] = 
 }
 
 /** Who to log in as, with which key. */
-export function loginSettings({ user, port, keyFiles }: Hop): Setting[] {
+export function loginSettings({ user, port, keyFiles, areKeysGuessed }: Hop): Setting[] {
   const settings: Setting[] = keyFiles.map((file) => ['IdentityFile', pathValue(file)]);
-  if (keyFiles.length > 0) settings.push(['IdentitiesOnly', 'yes']);
+  if (keyFiles.length > 0 && !areKeysGuessed) settings.push(['IdentitiesOnly', 'yes']);
   if (user) settings.push(['User', user]);
   if (port) settings.push(['Port', String(port)]);
   return settings;

@@ -21,6 +21,8 @@ const UNATTENDED = asOptions([
   ['ServerAliveInterval', '15'],
   ['LogLevel', 'INFO'],
 ]);
+/** ssh exits 255 both when the command does and when the line drops. Only its debug log tells which. */
+const TELLS_EXIT_STATUS = asOptions([['LogLevel', 'DEBUG1']]);
 /** If we are killed, the shared connection ends by itself this long after its last use. */
 const MASTER_IDLE_SECONDS = '60';
 /** ssh's own ConnectTimeout gives the better message, so ours comes a little later. */
@@ -49,7 +51,7 @@ export class OpenSshTransport implements Transport {
     const logFile = this.#newPath();
     const quiet = ['-E', logFile, ...UNATTENDED];
     const extras = {
-      target: ['-T', ...quiet, ...onLogin(`echo ${this.#loggedIn.trim()}`)],
+      target: ['-T', ...TELLS_EXIT_STATUS, ...quiet, ...onLogin(`echo ${this.#loggedIn.trim()}`)],
       bastion: [...quiet, ...shared],
     };
     let ssh: ChildProcessWithoutNullStreams | undefined;
@@ -151,8 +153,7 @@ function feed(
   return new Promise((resolve) => {
     const settle = () => {
       source?.destroy();
-      const wasCutOff =
-        ssh.exitCode === SSH_FAILED && /closed|broken pipe|not responding|reset|disconnect/i.test(readLog(logFile));
+      const wasCutOff = ssh.exitCode === SSH_FAILED && !readLog(logFile).includes(`Exit status ${SSH_FAILED}`);
       resolve({ code: wasCutOff ? undefined : (ssh.exitCode ?? undefined) });
     };
     if (ssh.exitCode !== null || ssh.signalCode !== null) settle();
@@ -175,5 +176,9 @@ function explain(log: string, hop: Hop, status: number | null | undefined): NotS
   const lines = log.split(/\r?\n/).filter((line) => line && !/^(Warning: Permanently added|debug)/.test(line));
   if (/stdio forwarding failed|forwarding request failed/i.test(log))
     return new NotStarted('unreachable', 'the bastion cannot reach it');
-  return new NotStarted('unreachable', lines.at(-1) ?? `ssh exited ${status}`, /exchange_identification/.test(log));
+  return new NotStarted(
+    'unreachable',
+    lines.at(-1) ?? `ssh exited ${status}`,
+    /exchange_identification/.test(lines.join()),
+  );
 }

@@ -8,8 +8,9 @@ export interface Hop {
   address: string;
   port?: number;
   user?: string;
-  /** When there are any, only these are offered. */
+  /** When there are any, only these are offered, unless they are just a guess. */
   keyFiles: string[];
+  areKeysGuessed?: boolean;
   /** The name that its host key is pinned under. */
   pin: string;
 }

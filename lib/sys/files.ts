@@ -44,7 +44,19 @@ export async function replaceFile(path: string, data: string | Buffer, options: 
 }
 
 export async function makePrivateFolder(path: string): Promise<void> {
-  await mkdir(path, { recursive: true, mode: 0o700 }).catch((error) => {
+  // Not Node's recursive mkdir, which never returns where a parent exists and still gives ENOENT, as in /proc.
+  const makeOne = async (folder: string) => {
+    await mkdir(folder, 0o700).catch(async (error) => {
+      if (errorCode(error) !== 'EEXIST' || !(await stat(folder)).isDirectory()) throw error;
+    });
+  };
+  const make = (folder: string): Promise<void> =>
+    makeOne(folder).catch(async (error) => {
+      if (errorCode(error) !== 'ENOENT' || dirname(folder) === folder) throw error;
+      await make(dirname(folder));
+      await makeOne(folder);
+    });
+  await make(path).catch((error) => {
     throw new Failure(`cannot create ${path}`, error);
   });
 }

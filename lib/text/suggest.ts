@@ -8,6 +8,10 @@ export function didYouMean(word: string, known: string[]): string {
 }
 
 function editDistance(from: string, to: string): number {
+  const isSwap = [...from].some(
+    (letter, at) => from.slice(0, at) + from.charAt(at + 1) + letter + from.slice(at + 2) === to,
+  );
+  if (isSwap && from !== to) return 1;
   let above = Array.from({ length: to.length + 1 }, (_, at) => at);
   for (let row = 0; row < from.length; row++) {
     const current = [row + 1];

@@ -45,6 +45,10 @@ test('OPSWATCH_DEBUG=1 is -D, and a mistake in a variable stops each command wit
     );
   }
   assert.match(
+    (await run(command('nfscheck'), { env: { OPSWATCH_LOG: 'net,raep:DEBUG' } })).stderr,
+    /character 5: there is no channel raep \(did you mean reap\?\)/,
+  );
+  assert.match(
     (await run(command('nfscheck'), { env: { OPSWATCH_CHECKS: 'all' } })).stderr,
     /must be alpha, beta or release/,
   );

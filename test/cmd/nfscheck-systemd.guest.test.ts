@@ -38,10 +38,13 @@ test('--remount goes through the mount unit, and keeps an automount working', as
   await guest.sh(`share 'my-data$x'
     printf '[Mount]\\nWhat=127.0.0.1:/srv/my-data$x\\nWhere=/mnt/my-data$x\\nType=nfs\\nOptions=vers=4.2\\n' >'/etc/systemd/system/mnt-my\\x2ddata\\x24x.mount'
     systemctl daemon-reload; systemctl start '/mnt/my-data$x' /mnt/auto3
+    printf '[Unit]\\nBindsTo=mnt-my\\\\x2ddata\\\\x24x.mount\\nAfter=mnt-my\\\\x2ddata\\\\x24x.mount\\n[Service]\\nExecStart=sleep 600\\n' >'/etc/systemd/system/my\\x2dapp.service'
+    systemctl start 'my\\x2dapp'
     for folder in /srv/auto3 '/srv/my-data$x'; do replace $folder; done; exportfs -f
     ${NFSCHECK} watch -i 0.3 -t 10 --failures 1 --remount >/run/watch.log 2>&1 &`);
   await guest.shows('cat /run/watch.log', /auto3 was remounted through mnt-auto3.mount/);
   await guest.shows('cat /run/watch.log', /my-data\$x was remounted through mnt-my/);
   assert.equal(await guest.sh("systemctl is-active mnt-auto3.automount /mnt/auto3 '/mnt/my-data$x' | uniq"), 'active');
+  await guest.shows("journalctl -o cat -u 'my\\x2dapp'", /Started[\s\S]*Stopped[\s\S]*Started/);
   assert.deepEqual(await statuses(guest, "/mnt/auto3 '/mnt/my-data$x'"), [0, '/mnt/auto3 ok', '/mnt/my-data$x ok']);
 });

@@ -107,10 +107,12 @@ test('--remount leaves alone what it could not mount again', async () => {
   const { guest, each } = await mountBoth('keep');
   await guest.sh(`echo "127.0.0.1:/srv/keep3 /mnt/keep3 nfs vers=3 0 0" >>/etc/fstab
     share other; mount -t nfs -o vers=3 127.0.0.1:/srv/other /mnt/other; echo "127.0.0.1:/srv/always /mnt/other nfs" >>/etc/fstab
-    exportfs -u 127.0.0.1:/srv/other`);
+    share locked; mount -t nfs -o vers=3,ro 127.0.0.1:/srv/locked /mnt/locked; echo "127.0.0.1:/srv/locked /mnt/locked nfs" >>/etc/fstab
+    exportfs -u 127.0.0.1:/srv/other 127.0.0.1:/srv/locked`);
   await each('exportfs -u 127.0.0.1:/srv/$N; exportfs -f');
   const before = await guest.sh('cat /proc/self/mountinfo');
-  const watch = await startWatch(guest, 'keep', '--remount /mnt/keep3 /mnt/keep4.2 /mnt/other');
+  const watch = await startWatch(guest, 'keep', '--remount /mnt/keep3 /mnt/keep4.2 /mnt/other /mnt/locked');
+  await watch.logs(/locked is not remounted: it is mounted ro, and fstab would mount it without that/);
   await watch.logs(/keep3 is not remounted: it could not be mounted again: a trial mount failed/);
   await watch.logs(/keep4.2 is not remounted: it has neither a mount unit nor an fstab entry/);
   await watch.logs(
@@ -118,6 +120,17 @@ test('--remount leaves alone what it could not mount again', async () => {
   );
   await watch.stop();
   assert.equal(await guest.sh('cat /proc/self/mountinfo'), before);
+});
+
+test("when the client's last export goes, a folder below the mount point is stale too", async () => {
+  const { guest, each } = await mountBoth('last');
+  await each('mkdir /mnt/$N/sub');
+  await guest.sh('exportfs -ua; exportfs -f');
+  const { stdout } = await guest.run(`${NFSCHECK} --json --timeout 30 /mnt/last3/sub /mnt/last4.2/sub`);
+  assert.deepEqual(
+    JSON.parse(stdout).mounts.map(({ status }) => status),
+    ['stale', 'stale'],
+  );
 });
 
 test('a stopped server: hard mounts are hung though stat is cached, soft ones unreachable, and a late answer slow', async () => {

@@ -60,11 +60,15 @@ test(
     const outer = await fuseMount(t, { backing: inner.path });
     await inner.hang();
     t.after(() => inner.resume());
-    const args = ['--timeout', '0.5', outer.path];
+    const link = join(scratchFolder(t), 'link');
+    symlinkSync(outer.path, link);
+    const args = ['--timeout', '0.5', link];
     assert.deepEqual((await check(args)).statuses, ['hung']);
     const stuck = await probeHelpers();
     assert.equal(stuck.length, 1);
-    for (const _ of [1, 2, 3]) assert.match((await check(args)).mounts[0].detail, /an earlier probe has had no answer/);
+    for (const path of [link, outer.path, `${outer.path}/sub`]) {
+      assert.match((await check(['--timeout', '0.5', path])).mounts[0].detail, /an earlier probe has had no answer/);
+    }
     assert.deepEqual(await probeHelpers(), stuck);
     inner.resume();
     await until(async () => (await check(args)).status === 0);
@@ -166,6 +170,7 @@ test('--fstab finds expected mounts that are missing', FUSE_NEEDS, async (t) => 
     'e /manual fuse noauto',
     'f /other ext4',
     'broken',
+    'g /my data fuse defaults 0 0',
   ];
   const { mounts, stderr } = await check([
     '--fstab-file',
@@ -178,6 +183,7 @@ test('--fstab finds expected mounts that are missing', FUSE_NEEDS, async (t) => 
       [`${mount.path}/nested`, 'not-mounted'],
       [`${mount.folder}/alias`, 'ok'],
       ['/no such', 'not-mounted'],
+      [`${mount.folder}/fstab:8`, 'not-mounted'],
     ],
   );
   assert.match(stderr, /fstab:7: skipped/);

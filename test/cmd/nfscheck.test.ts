@@ -8,7 +8,7 @@ for (const [args, message] of [
   [['--timeout', '0'], /--timeout: must be more than 0 seconds/],
   [['--warn', '1s'], /--warn: "1s" is not a number of seconds/],
   [['--type', ''], /--type: "" is not a file system type/],
-  [['--type', 'nfs,cfis'], /"cfis" is not a file system type \(did you mean \w+\?\)/],
+  [['--type', 'cifs,nsf'], /"nsf" is not a file system type \(did you mean nfs\?\)/],
   [[''], /"" is not a path/],
   [['--json', '--nagios'], /choose one/],
   [['--remount'], /unknown option --remount/],

@@ -125,6 +125,28 @@ test("never-accepted connections count against a listener's only owner", async (
   assert.match((await daemon.incidents())[0].diagnosis, new RegExp(`port ${only.port} are never accepted`));
 });
 
+test('a listener that came later is not blamed for the queue of an earlier one', async (t) => {
+  const port = await freePort();
+  const stuck = await leaker(t, { host: '0.0.0.0', listen: port, unaccepted: 3 });
+  const later = await leaker(t, { listen: port });
+  for (const source of ['netlink', 'ss', 'procfs', 'netstat']) {
+    const { rowOf } = await scan(['--source', source]);
+    assert.deepEqual([rowOf(stuck)?.neverAccepted, rowOf(later)], [3, undefined], source);
+  }
+});
+
+test('a leaker whose main thread has ended is found and ended', ['python3'], async (t) => {
+  const code = `import ctypes, socket, threading, time
+listener = socket.create_server(('127.0.0.1', 0))
+held = [socket.create_connection(listener.getsockname()).close() or listener.accept() for _ in range(2)]
+threading.Thread(target=time.sleep, args=[600]).start()
+ctypes.CDLL(None).pthread_exit(0)`;
+  const headless = start(t, ['python3', '-c', code, 'headless']);
+  await until(() => /\) Z /.test(readFileSync(`/proc/${headless.pid}/stat`, 'utf8')));
+  resreap(t, ['-f', 'headless$']);
+  await until(() => headless.child.signalCode === 'SIGTERM');
+});
+
 test('sockets count against every process that holds them, also after the first has gone', async (t) => {
   const parent = await leaker(t, { inbound: 2 });
   const daemon = resreap(t, ['-f', '^sleep 600$']);
@@ -135,7 +157,8 @@ test('sockets count against every process that holds them, also after the first 
 });
 
 test('what an unprivileged run cannot inspect is unknown, not healthy', ['root'], async (t) => {
-  await Promise.all([leaker(t, { inbound: 3 }), leaker(t, { newNamespace: true, inbound: 2 })]);
+  const [hidden] = await Promise.all([leaker(t, { inbound: 3 }), leaker(t, { newNamespace: true, inbound: 2 })]);
+  assert.equal((await scan(['--pid', String(hidden.pid)], { prefix: AS_NOBODY })).status, 3);
   const { status, report } = await scan([], { prefix: AS_NOBODY });
   assert.deepEqual([status, report.status, report.sockets.unowned, report.namespaces], [3, 'unknown', 5, 2]);
   assert.ok(report.blind.processes >= 2);

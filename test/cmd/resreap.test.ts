@@ -11,6 +11,7 @@ const MISTAKES = [
   [['-f', ''], /-f: an empty pattern would match everything/],
   [['--exclude', ' '], /--exclude: an empty pattern/],
   [['-f', '('], /-f: "\(" is not a regular expression \(unterminated group\)/],
+  [['--exclude', '\\Ajava'], /--exclude: \\A is not JavaScript regex syntax/],
   [['-f', '-D'], /-f needs a value, but -D follows/],
   [['-i', '0'], /-i: must be more than 0 seconds/],
   [['-i', '-1'], /-i: "-1" is not a number of seconds/],

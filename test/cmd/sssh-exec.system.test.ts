@@ -54,7 +54,7 @@ for (const transport of ['ssh2', 'openssh']) {
       );
       await user.says(...exec(PUBLIC, '--', 'true'));
       await hosts.boot('public');
-      const command = `${HERE}; echo $HERE >>runs; case $HERE in *.2) echo oops >&2; exit 255;; *.3) exec sleep 600;; *.5) kill -9 $PPID;; esac`;
+      const command = `${HERE}; echo $HERE >>runs; case $HERE in *.2) echo oops >&2; exit 255;; *.3) exec sleep 600;; *.5) sleep 0.3; kill $PPID;; esac`;
       const { status, stderr, byHost } = await records(['--all', '--timeout', '3', '--', command]);
       assert.deepEqual(
         Object.keys(byHost)
@@ -140,6 +140,7 @@ for (const transport of ['ssh2', 'openssh']) {
         await user.fails(1, ...exec('--all', '--parallel', '1', '--max-failures', '2', '--', 'false')),
         /2 failed, 2 skipped\n$/,
       );
+      await user.says(...exec('--failed', '--', 'true'));
       assert.match(await user.says(...exec('--skipped', '--dry-run')), /2 servers:\n {2}10.0.1.3 /);
     },
   );
@@ -280,6 +281,25 @@ test('RSA, PKCS#8 and encrypted keys, and the agent', [...SSH_NEEDS, 'script'], 
   assert.doesNotMatch(hosts.log('private'), /Failed publickey/);
   assert.deepEqual(await outcome([], { env }), [0, false]);
 });
+
+test(
+  "a bastion without a key of its own is offered the inventory's, and the user's usual one",
+  SSH_NEEDS,
+  async (t) => {
+    const inventory = {
+      _meta: { hostvars: { web: { ansible_host: '10.0.1.1', ansible_ssh_private_key_file: '~/deploy.pem' } } },
+    };
+    const { hosts, user, exec } = await setUp(t, [JSON.stringify(inventory)]);
+    const deployKey = join(hosts.home, 'deploy.pem');
+    await makeKey(deployKey);
+    hosts.accept('private', deployKey);
+    for (const key of [deployKey, hosts.key]) {
+      hosts.accept('bastion', key);
+      assert.equal(await user.says(...exec('web', '--', WHERE)), 'web: 10.0.1.1\n');
+      assert.equal(await user.says('--inventory', 'hosts', 'connect', 'web', WHERE), '10.0.1.1\n');
+    }
+  },
+);
 
 test('a bastion that refuses us is tried once, and named', SSH_NEEDS, async (t) => {
   const { hosts, user, exec } = await setUp(t, privateAddresses(40));

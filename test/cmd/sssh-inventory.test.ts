@@ -22,6 +22,8 @@ for (const [args, message] of [
   [['exec', '--all', 'web1', '--', 'true'], /--all takes only exclusions/],
   [['exec', 'web1', 'wbe2', '--', 'true'], /no server matches "wbe2"/],
   [['exec', '--all', '!bd1', '--', 'true'], /no server matches "bd1"/],
+  [['exec', '--all', '^env=prdo', '--', 'true'], /no server matches "env=prdo"/],
+  [['connect', '-f', 'dev', '1'], /write sssh -f FARM connect/],
   [['exec', 'web1', '!web*', '--', 'true'], /leave no server/],
   [['exec', '--failed', '--', 'true'], /the last run was not on hosts/],
   [['exec', '--all', '--parallel', '0', '--', 'true'], /--parallel: "0"/],
@@ -34,6 +36,21 @@ for (const [args, message] of [
     assert.match(stderr, message);
   });
 }
+
+test('after a filtered list, only the indexes that it showed mean anything', async (t) => {
+  const user = ssshUser(t, { hosts: HOSTS });
+  for (const selectors of [[], ['db1']]) await user.says('--inventory', 'hosts', 'list', ...selectors);
+  assert.match(await user.says('--inventory', 'hosts', 'exec', '--dry-run', '2'), /admin@db1/);
+  assert.match(await user.fails(2, '--inventory', 'hosts', 'exec', '--dry-run', '0'), /showed no server at 0/);
+});
+
+test('an output folder that cannot be made is an error, before anything runs', async (t) => {
+  const user = ssshUser(t, { hosts: '127.0.0.1:1' });
+  assert.match(
+    await user.fails(1, '--inventory', 'hosts', 'exec', '--all', '--out-dir', '/proc/x/y', '--', 'true'),
+    /cannot create \/proc\/x\/y/,
+  );
+});
 
 test('help, by flag, by command and by default', async (t) => {
   const user = ssshUser(t);

@@ -79,10 +79,12 @@ for (const api of ['query', 'v2']) {
     }
 
     ageCache(user, 7_200_000);
+    scalr.requests = [];
     scalr.sabotage = (response) => response.writeHead(503).end();
     const { status, stdout, stderr } = await user.run(['list']);
     assert.deepEqual([status, stdout.split('\n').length], [0, 3]);
-    assert.match(stderr, /answered HTTP 503; using the list from 2h ago/);
+    assert.match(stderr, /^[^\n]*answered HTTP 503; using the list from 2h ago\n$/);
+    assert.equal(scalr.requests.length, 3);
     assert.match(await user.fails(1, '-n', 'list'), /answered HTTP 503\n$/);
   });
 

@@ -26,7 +26,12 @@ export async function run(flags: Invocation): Promise<number> {
   const [, user, selector] = /^(?:([\w.+-]+)@)?(.*)$/s.exec(operand ?? '') ?? [];
 
   const fleet = await Fleet.open(flags);
-  const picked = await fleet.pick(operand === undefined ? [] : [selector ?? '']);
+  const picked = await fleet.pick(operand === undefined ? [] : [selector ?? '']).catch((error) => {
+    const mayMeanFarm = error instanceof UsageError && flags.has('f');
+    throw mayMeanFarm
+      ? new UsageError(`${error.message} (here -f is ssh's; for a farm, write sssh -f FARM connect)`)
+      : error;
+  });
   const router = new Router(fleet, picked);
   const server = operand === undefined ? await pickAtTerminal(picked, router) : theOneServer(picked, router, operand);
   if (!server) return INTERRUPTED;
@@ -36,7 +41,8 @@ export async function run(flags: Invocation): Promise<number> {
     );
   const route = await router.routeTo(server, user);
 
-  new KnownHosts(router.policy.knownHostsFile).prepare();
+  const knownHosts = new KnownHosts(router.policy.knownHostsFile);
+  knownHosts.prepare();
   if (flags.has('print')) {
     const words = ['ssh', ...sshArguments(route, router.policy), ...command];
     if (flags.has('json')) printJson({ command: words });
@@ -45,7 +51,7 @@ export async function run(flags: Invocation): Promise<number> {
   }
   if (server.state !== 'running') warn(`${route.target.label} is not running yet (${server.status})`);
   const { status, signal, failedHop } = await runSession(route, router.policy, command);
-  if (failedHop) warn(describeFailure(route, failedHop));
+  if (failedHop) warn(describeFailure(route, failedHop, knownHosts));
   if (signal) process.kill(process.pid, signal);
   return status ?? 128 + (signal ? constants.signals[signal] : 0);
 }
@@ -70,12 +76,17 @@ async function pickAtTerminal({ servers, source }: Picked, { labels }: Router): 
   return (await import('./picker.ts')).pickServer(live, labels);
 }
 
-function describeFailure({ target, bastion }: Route, failedHop: 'bastion' | 'target'): string {
+function describeFailure({ target, bastion }: Route, failedHop: 'bastion' | 'target', knownHosts: KnownHosts): string {
   const hop = failedHop === 'bastion' && bastion ? bastion : target;
   const which = !bastion
     ? 'the login to'
     : hop === bastion
       ? 'the first hop failed: the login to the bastion'
       : 'the bastion let us in, but the second hop failed: the login to';
-  return `${which} ${describeHop(hop)} did not succeed (if its host key has rightly changed: sssh forget ${hop.label})`;
+  // ssh's words went straight to the terminal, so we cannot know the reason.
+  const hint =
+    knownHosts.keysOf(hop.pin).length > 0
+      ? `. Only if that is a changed host key, and you know why: sssh forget ${hop.label}`
+      : '';
+  return `${which} ${describeHop(hop)} did not succeed, for the reason that ssh gives above${hint}`;
 }

@@ -47,7 +47,7 @@ export async function run(flags: Invocation): Promise<number> {
   process.on('SIGHUP', () => stop.abort());
   const terminal = new Console(stop.signal);
   const fold = flags.has('fold') ? new Fold() : undefined;
-  const { hosts, source, router } = targets;
+  const { hosts, source, router, leftOver } = targets;
   const ended: HostResult[] = [];
   const outputFor = (index: number): HostOutput => {
     const host = hosts[index] as Host;
@@ -81,8 +81,8 @@ export async function run(flags: Invocation): Promise<number> {
   const idsWhere = (fits: (status: HostResult['status']) => boolean) =>
     hosts.flatMap(({ server }, at) => (fits(results[at]?.status ?? 'skipped') ? server.id : []));
   await saveLastRun(source, {
-    failed: idsWhere((status) => status !== 'ok' && status !== 'skipped'),
-    skipped: idsWhere((status) => status === 'skipped'),
+    failed: [...leftOver.failed, ...idsWhere((status) => status !== 'ok' && status !== 'skipped')],
+    skipped: [...leftOver.skipped, ...idsWhere((status) => status === 'skipped')],
   });
   await fold?.print(terminal);
   const labelled = results.map((result, at) => ({ ...result, label: hosts[at]?.label ?? '' }));

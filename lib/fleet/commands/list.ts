@@ -9,7 +9,7 @@ export async function run(flags: Invocation): Promise<number> {
   const { source, inventory, servers } = await (await Fleet.open(flags)).pick(flags.operands);
   const chosen = new Set(servers);
   const rows = [...inventory.servers.entries()].filter(([, server]) => chosen.has(server)) as [number, Server][];
-  await rememberShown(source, rows, rows.length === inventory.servers.length, warn);
+  await rememberShown(source, rows, warn);
   if (flags.has('json')) printJson({ servers: rows.map(([index, server]) => ({ index, ...serverJson(server) })) });
   else if (rows.length > 0) print(rows.map(([index, server]) => serverRow(index, server)));
   else warn(`${source.description} has no servers`);

@@ -18,6 +18,11 @@ export function readLastRun({ scope, description }: InventorySource): LastRun {
   return run;
 }
 
+/** What a run that took up only some of these servers leaves open. */
+export function without({ failed, skipped }: LastRun, taken: Set<string>): LastRun {
+  return { failed: failed.filter((id) => !taken.has(id)), skipped: skipped.filter((id) => !taken.has(id)) };
+}
+
 /** Call before a run, so that if it dies, an older run's failures do not pass for its own. */
 export async function forgetLastRun(): Promise<void> {
   await rm(path(), { force: true }).catch(() => {});

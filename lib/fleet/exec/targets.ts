@@ -5,13 +5,15 @@ import type { Route } from '../../ssh/route.ts';
 import { plural } from '../../text/printable.ts';
 import { Fleet, warn } from '../fleet.ts';
 import { Router } from '../router.ts';
-import { readLastRun } from './last-run.ts';
+import { type LastRun, readLastRun, without } from './last-run.ts';
 import type { Host } from './outputs.ts';
 
 export interface Targets {
   source: InventorySource;
   router: Router;
   hosts: (Host & { route: Route })[];
+  /** Of the run that this one resumes, what it does not take up. */
+  leftOver: LastRun;
 }
 
 /** Every target is settled before anything runs anywhere. */
@@ -28,8 +30,8 @@ export async function chooseTargets(flags: Invocation, selectors: string[]): Pro
   const router = new Router(fleet, picked);
   const describe = (server: Server) => `${router.labels.get(server)} (${server.status})`;
   let { servers } = picked;
+  const last = rerun.length > 0 ? readLastRun(picked.source) : { failed: [], skipped: [] };
   if (rerun.length > 0) {
-    const last = readLastRun(picked.source);
     const ids = new Set(rerun.flatMap((flag) => last[flag]));
     if (ids.size === 0) throw new UsageError(`the last run left no server ${rerun.join(' or ')}`);
     const gone = ids.size - picked.inventory.servers.filter(({ id }) => ids.has(id)).length;
@@ -51,5 +53,10 @@ export async function chooseTargets(flags: Invocation, selectors: string[]): Pro
     hosts.push({ server, label: route.target.label, route });
   }
   if (hosts.length === 0) throw new UsageError('no running server is selected; see sssh list');
-  return { source: picked.source, router, hosts };
+  return {
+    source: picked.source,
+    router,
+    hosts,
+    leftOver: without(last, new Set(hosts.map(({ server }) => server.id))),
+  };
 }

@@ -81,7 +81,10 @@ export async function readAccount(api: Api, path = configPath(api)): Promise<Acc
 
 export function parseEndpoint(text: string, what = 'the endpoint'): URL {
   const url = /^https?:\/\/\S+$/i.test(text) ? URL.parse(text) : null;
-  if (!url) throw new UsageError(`${what} must be a URL, such as https://scalr.example.com`);
+  if (!url)
+    throw new UsageError(
+      `${what} must be a URL, such as https://scalr.example.com${/\s/.test(text) ? ', with no space or # comment after it' : ''}`,
+    );
   keepSecret(url.password);
   return url;
 }

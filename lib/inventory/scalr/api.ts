@@ -49,6 +49,8 @@ async function exchange(request: HttpRequest): Promise<HttpResponse> {
         `cannot trust ${scalr}: ${describeError(error)}; for a private authority, name its certificate in NODE_EXTRA_CA_CERTS`,
       );
     }
+    if (errorCode(error) === 'EPROTO')
+      throw new Failure(`${scalr} does not speak TLS; check its port, and https or http in the config`);
     throw error instanceof TooLargeError
       ? new Failure(`cannot read ${scalr}`, error)
       : new SourceDown(`cannot reach ${scalr}`, error);

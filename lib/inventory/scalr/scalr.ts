@@ -62,6 +62,7 @@ export class Scalr {
   }
 
   #client(): Promise<ScalrApi> {
+    if (this.#cache.outage) return Promise.reject(this.#cache.outage);
     const { account } = this;
     this.#api ??=
       account.api === 'query'

@@ -2,7 +2,7 @@ import { systemError } from '../../diag/errors.ts';
 import type { NetworkNamespace } from '../../proc/namespaces.ts';
 import { dumpSockDiag, type PayloadVisitor } from '../../sys/netlink.ts';
 import { addressFromBytes } from '../address.ts';
-import { type SocketActivity, type SocketSource, TCP_STATE, type TcpSocket, withoutFin } from '../socket.ts';
+import { type SocketActivity, type SocketSource, TCP_STATE, type TcpSocket, unreadIn } from '../socket.ts';
 
 // The older request covers IPv4 and IPv6 in one walk of the kernel's table.
 // SOCK_DIAG_BY_FAMILY needs two, and the walk is nearly the whole cost of a scan.
@@ -68,6 +68,7 @@ export function parseDiagMessage(buffer: Buffer, start: number, end: number): Tc
   const family = buffer[start] === AF_INET ? 4 : 6;
   const addressBytes = family === 4 ? 4 : 16;
   const inode = buffer.readUInt32LE(start + MESSAGE.inode);
+  const peerPort = buffer.readUInt16BE(start + MESSAGE.peerPort);
   // The cookie, and one more byte that differs before and after accept().
   buffer[start + MESSAGE.cookie + 8] = inode === 0 ? 0 : 1;
   return {
@@ -77,8 +78,8 @@ export function parseDiagMessage(buffer: Buffer, start: number, end: number): Tc
     localAddress: addressFromBytes(buffer, start + MESSAGE.localAddress, addressBytes),
     localPort: buffer.readUInt16BE(start + MESSAGE.localPort),
     peerAddress: addressFromBytes(buffer, start + MESSAGE.peerAddress, addressBytes),
-    peerPort: buffer.readUInt16BE(start + MESSAGE.peerPort),
-    unreadBytes: withoutFin(buffer.readUInt32LE(start + MESSAGE.receiveQueue)),
+    peerPort,
+    unreadBytes: unreadIn(buffer.readUInt32LE(start + MESSAGE.receiveQueue), peerPort),
     unsentBytes: buffer.readUInt32LE(start + MESSAGE.sendQueue),
     activity: findActivity(buffer, start + MESSAGE.attributes, end),
   };

@@ -1,7 +1,7 @@
 import { Failure } from '../../diag/errors.ts';
 import { quoted } from '../../text/printable.ts';
-import { type SocketSource, type SocketState, type TcpSocket, withDerivedId, withoutFin } from '../socket.ts';
-import { parseEndpoints, readSocketTool } from './tool-output.ts';
+import { type SocketSource, type SocketState, type TcpSocket, withDerivedId } from '../socket.ts';
+import { parseColumns, readSocketTool } from './tool-output.ts';
 
 export const NETSTAT_STATE = { 'close-wait': 'CLOSE_WAIT', listen: 'LISTEN' } as const;
 
@@ -19,14 +19,13 @@ const ROW = /^tcp(6?) +(\d+) +(\d+) +(\S+) +(\S+) +\w+ +\S+ +(\d+)/;
 export function parseNetstat(text: string, state: SocketState): TcpSocket[] {
   const rows = text.split('\n').filter((row) => row.includes(` ${NETSTAT_STATE[state]} `));
   return rows.map((row) => {
-    const [, six, unread, unsent, local = '', peer = '', inode] = ROW.exec(row) ?? [];
+    const [, six, ...columns] = ROW.exec(row) ?? [];
+    const inode = columns.at(-1);
     if (inode === undefined) throw new Failure(`cannot parse the row ${quoted(row)} of netstat`);
     return withDerivedId({
       inode: Number(inode),
       family: six ? 6 : 4,
-      ...parseEndpoints(local, peer),
-      unreadBytes: withoutFin(Number(unread)),
-      unsentBytes: Number(unsent),
+      ...parseColumns(columns),
       activity: undefined,
     });
   });

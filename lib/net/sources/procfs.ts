@@ -4,14 +4,7 @@ import { stillLivesIn } from '../../proc/namespaces.ts';
 import { readProcFile, unlessGone } from '../../proc/procfs.ts';
 import { quoted } from '../../text/printable.ts';
 import { addressFromBytes } from '../address.ts';
-import {
-  type SocketSource,
-  type SocketState,
-  TCP_STATE,
-  type TcpSocket,
-  withDerivedId,
-  withoutFin,
-} from '../socket.ts';
+import { type SocketSource, type SocketState, TCP_STATE, type TcpSocket, unreadIn, withDerivedId } from '../socket.ts';
 
 export const procfsSource: SocketSource = {
   name: 'procfs',
@@ -42,7 +35,7 @@ export function parseTcpTable(text: string, state: SocketState): TcpSocket[] {
       localPort: Number.parseInt(localPort, 16),
       peerAddress: parseAddress(peer),
       peerPort: Number.parseInt(peerPort, 16),
-      unreadBytes: withoutFin(Number.parseInt(unread, 16)),
+      unreadBytes: unreadIn(Number.parseInt(unread, 16), Number.parseInt(peerPort, 16)),
       unsentBytes: Number.parseInt(unsent, 16),
       activity: undefined,
     });

@@ -1,7 +1,7 @@
 import { Failure } from '../../diag/errors.ts';
 import { quoted } from '../../text/printable.ts';
-import { type SocketActivity, type SocketSource, type TcpSocket, withDerivedId, withoutFin } from '../socket.ts';
-import { parseEndpoints, readSocketTool } from './tool-output.ts';
+import { type SocketActivity, type SocketSource, type TcpSocket, withDerivedId } from '../socket.ts';
+import { parseColumns, readSocketTool } from './tool-output.ts';
 
 // Owners (-p) are not asked for: they are the slow part, and process names would break the columns.
 export const ssSource: SocketSource = {
@@ -19,14 +19,13 @@ const ROW = /^(\d+)\s+(\d+)\s+(\S+:\S+)\s+(\S+:\S+).*? ino:(\d+) sk:(\w+).*(?:\n
 export function parseSs(text: string): TcpSocket[] {
   const [, ...rows] = text.trimEnd().split(/\n(?=\S)/);
   return rows.map((row) => {
-    const [, unread, unsent, local = '', peer = '', inode, cookie, info = ''] = ROW.exec(row) ?? [];
+    const [, ...columns] = ROW.exec(row) ?? [];
+    const [, , local = '', , inode, cookie, info = ''] = columns;
     if (inode === undefined) throw new Failure(`cannot parse the row ${quoted(row)} of ss`);
     const socket = withDerivedId({
       inode: Number(inode),
       family: /^\d+\./.test(local) ? 4 : 6,
-      ...parseEndpoints(local, peer),
-      unreadBytes: withoutFin(Number(unread)),
-      unsentBytes: Number(unsent),
+      ...parseColumns(columns),
       activity: parseActivity(info),
     });
     return { ...socket, id: `${cookie} ${socket.id}` };

@@ -1,7 +1,7 @@
 import { Failure } from '../../diag/errors.ts';
 import { outputOf, runTool } from '../../proc/child.ts';
 import { canonicalAddress } from '../address.ts';
-import type { TcpSocket } from '../socket.ts';
+import { unreadIn } from '../socket.ts';
 
 export const TOOL_LIMITS = { deadlineMs: 20_000, maxOutputBytes: 256 << 20 };
 
@@ -14,13 +14,12 @@ export async function readSocketTool(tool: string, args: string[]): Promise<stri
   return output;
 }
 
-type Endpoints = Pick<TcpSocket, 'localAddress' | 'localPort' | 'peerAddress' | 'peerPort'>;
-
-/** From two `ADDRESS:PORT` columns. */
-export function parseEndpoints(local: string, peer: string): Endpoints {
+/** The four columns that ss and netstat share: two queues, and two of `ADDRESS:PORT`. */
+export function parseColumns([unread, unsent, local = '', peer = '']: string[]) {
   const [localAddress, localPort] = parseEndpoint(local);
   const [peerAddress, peerPort] = parseEndpoint(peer);
-  return { localAddress, localPort, peerAddress, peerPort };
+  const queues = { unreadBytes: unreadIn(Number(unread), peerPort), unsentBytes: Number(unsent) };
+  return { localAddress, localPort, peerAddress, peerPort, ...queues };
 }
 
 function parseEndpoint(text: string): [address: string, port: number] {

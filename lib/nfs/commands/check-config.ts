@@ -16,8 +16,8 @@ export async function run(flags: Invocation): Promise<number> {
   await daemonSettings(flags, config);
   const settings = watchSettings(flags, config, []);
   if (flags.has('quiet')) return 0;
-  const { targets, idle, warnings } = await planTargets(settings.check, MountTable.read());
-  const paths = [...targets, ...idle].map((target) => `  ${target.path}`);
+  const { targets, settled, warnings } = await planTargets(settings.check, MountTable.read());
+  const paths = [...targets, ...settled].map((target) => `  ${target.path}`);
   print(
     [
       `${path} is valid: ${describeWatch(settings)}.`,

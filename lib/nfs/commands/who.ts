@@ -57,7 +57,9 @@ async function findMount(path: string): Promise<Mount> {
 async function resolveLinks(path: string): Promise<string> {
   const prober = new Prober();
   const job = { action: 'resolve', rawPath: toRaw(path), followLinks: true, key: `links ${path}`, server: '' } as const;
-  const [result] = await prober.run([job], { timeoutMs: RESOLVE_DEADLINE_MS }).finally(() => prober.close());
+  const [result] = await prober
+    .run([job], { timeoutMs: RESOLVE_DEADLINE_MS, keyOf: String })
+    .finally(() => prober.close());
   return result ? fromRaw(result.rawPath) : path;
 }
 

@@ -132,7 +132,7 @@ export class Healer {
       const spend = this.#budget.spend(path, heal.budget, monotonicMs());
       await this.#budget.save();
       // The last thing before the unmount: a mount that has hung meanwhile may hold unflushed writes.
-      const status = await probe().catch(describeError);
+      const status = await probe().catch((error) => `of unknown health (${describeError(error)})`);
       const isSameMount = !mount || MountTable.read().at(path)?.id === mount.id;
       if (status !== (mount ? 'stale' : 'not-mounted') || !isSameMount || this.#stop.signal.aborted) {
         this.#budget.refund(spend);

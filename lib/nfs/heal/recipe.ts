@@ -5,6 +5,7 @@ import { type MountDefinition, mountUnitName, parseMountUnit, readFstab } from '
 import { isWithin, type MountTable } from '../mount-table.ts';
 
 const QUERY_DEADLINE_MS = 10_000;
+const RESTRICTIONS = ['ro', 'noexec', 'nosuid', 'nodev'];
 
 /** How to mount it again: by its unit if it has one, else by its fstab line. */
 export interface Recipe extends MountDefinition {
@@ -28,6 +29,12 @@ export async function findRecipe(mount: Mount, table: MountTable): Promise<Recip
   if (!recipe) return 'it has neither a mount unit nor an fstab entry to mount it again by';
   if (recipe.options.includes('bind') || recipe.options.includes('rbind'))
     return 'it is a bind mount; remount what it is bound from';
+  const implied = recipe.options.some((option) => /^users?$/.test(option)) ? ['noexec', 'nosuid', 'nodev'] : [];
+  const lost = RESTRICTIONS.filter(
+    (flag) => mount.flags.includes(flag) && ![...recipe.options, ...implied].includes(flag),
+  );
+  if (lost.length > 0)
+    return `it is mounted ${lost.join(',')}, and ${recipe.unit ?? 'fstab'} would mount it without that`;
   const isSame =
     isWithin(recipe.source, mount.source.replace(/\/$/, '')) &&
     isWithin(mount.source, recipe.source.replace(/\/$/, ''));

@@ -1,6 +1,7 @@
 import { mkdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { outputOf, runTool } from '../../proc/child.ts';
+import { mountUnitName } from '../definitions.ts';
 import { isNfs } from '../mount-table.ts';
 import { hasSystemd, type Recipe } from './recipe.ts';
 
@@ -18,6 +19,11 @@ const DETACH = 'umount -l -c -i -- "$1" || exit';
 const MOUNT_BY_FSTAB = 'mount --target "$1"';
 // Until systemd has seen the mount go, starting its unit would do nothing.
 const MOUNT_BY_UNIT = 'while systemctl --quiet is-active -- "$2"; do sleep 0.1; done; systemctl start -- "$2"';
+
+// systemd stops the units with BindsTo= on a mount that goes, and does not start them again.
+const NOTE_BOUND_UNITS = `bound=$(for unit in $(systemctl show --value --property=BoundBy -- "$2" | xargs -n1); do
+  systemctl --quiet is-active -- "$unit" && printf '%s ' "$unit"; done)`;
+const START_BOUND_UNITS = '[ -z "$bound" ] || systemctl --no-block start -- $bound';
 
 /** Mounts the same thing on a scratch folder in a private namespace. Rejects if that fails. */
 export async function tryMounting(
@@ -42,8 +48,9 @@ export function remount(
   recipe: Recipe,
   { detach, deadlineMs }: { detach: boolean; deadlineMs: number },
 ): Promise<void> {
-  const script = [...(detach ? [DETACH] : []), recipe.unit ? MOUNT_BY_UNIT : MOUNT_BY_FSTAB].join('\n');
-  return runOnHost('the remount', ['sh', '-c', script, 'sh', recipe.path, recipe.unit ?? ''], deadlineMs);
+  const steps = [...(detach ? [DETACH] : []), `${recipe.unit ? MOUNT_BY_UNIT : MOUNT_BY_FSTAB} || exit`];
+  const script = (hasSystemd() ? [NOTE_BOUND_UNITS, ...steps, START_BOUND_UNITS] : steps).join('\n');
+  return runOnHost('the remount', ['sh', '-c', script, 'sh', recipe.path, mountUnitName(recipe.path)], deadlineMs);
 }
 
 // Through systemd where there is one: inside a unit's sandbox, a mount would be seen by that unit alone.

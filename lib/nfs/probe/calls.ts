@@ -15,6 +15,15 @@ const bytesOf = (rawPath: string) => Buffer.from(rawPath, 'latin1');
 
 /** stat can answer from the cache, statfs misses a replaced directory, and opendir alone cannot tell why it failed. */
 export async function probeByReading(rawPath: string): Promise<Findings> {
+  const findings = await probeOnePath(rawPath);
+  const { stat, statfs, opendir } = findings.errnos;
+  if (![stat, statfs].includes(EACCES) || opendir === ESTALE || rawPath === '/') return findings;
+  // When a client's last export goes, only the top of the mount says stale, and all below it is denied.
+  const above = await probeByReading(posix.dirname(rawPath));
+  return above.errnos.opendir === ESTALE ? above : findings;
+}
+
+async function probeOnePath(rawPath: string): Promise<Findings> {
   const path = bytesOf(rawPath);
   const errnos: Findings['errnos'] = {};
   // After any other error the server has been given up on, and each further call would wait as long again.

@@ -14,11 +14,16 @@ export interface OutstandingProbe {
   server: string;
   /** On the monotonic clock. */
   sinceMs: number;
+  /** Set when the path has led elsewhere, so that `key` is not the mount that it waits on. */
+  link?: { from: string; to: string };
 }
 
+/** Until a path has been followed, only its name can tie it to an earlier probe. */
+export const linkKey = (rawPath: string) => `link ${rawPath}`;
+
 export interface Ledger {
-  /** By key: since when a probe has been waiting. No second one may start. */
-  waiting: Map<string, number>;
+  /** By key: a probe that is waiting. No second one may start. */
+  waiting: Map<string, OutstandingProbe>;
   /** Keys of which some, but it is not known which, have a probe that SIGKILL could not end. */
   suspects: Set<string>;
 }
@@ -46,7 +51,7 @@ export function writeLedgerEntry(folder: string, helper: ProcessIdentity, probes
 }
 
 /** Also clears away the files of helpers that have gone. */
-export function readLedger(folder: string, ignoredPids: number[]): Ledger {
+export function readLedger(folder: string, ignoredPids: number[], keyOf: (rawPath: string) => string): Ledger {
   const ledger: Ledger = { waiting: new Map(), suspects: new Set() };
   beforeAccess();
   for (const name of readdirSync(folder)) {
@@ -59,9 +64,11 @@ export function readLedger(folder: string, ignoredPids: number[]): Ledger {
     // Of a killed helper, the main thread is a zombie and the rest are the calls that would not die.
     const isCertain =
       helper.state !== 'Z' || helper.threads > probes.length || new Set(probes.map(({ server }) => server)).size === 1;
-    for (const { key, sinceMs } of probes) {
-      if (isCertain) ledger.waiting.set(key, Math.min(sinceMs, ledger.waiting.get(key) ?? sinceMs));
-      else ledger.suspects.add(key);
+    for (const probe of probes) {
+      for (const key of probe.link ? [keyOf(probe.link.to), linkKey(probe.link.from)] : [probe.key]) {
+        if (!isCertain) ledger.suspects.add(key);
+        else if (probe.sinceMs <= (ledger.waiting.get(key) ?? probe).sinceMs) ledger.waiting.set(key, probe);
+      }
     }
   }
   return ledger;

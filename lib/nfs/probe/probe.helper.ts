@@ -40,10 +40,15 @@ function send(message: HelperMessage): void {
 
 async function perform({ id, action, rawPath, followLinks, key, server }: ProbeRequest): Promise<void> {
   const sinceMs = monotonicMs();
-  outstanding.set(id, { key, server, sinceMs });
+  const probe: OutstandingProbe = { key, server, sinceMs };
+  const onProgress = (to: string) => {
+    probe.link = { from: rawPath, to };
+    send({ id, rawPath: to });
+  };
+  outstanding.set(id, probe);
   publishAfter(PUBLISH_AFTER_MS);
-  const path = followLinks ? await resolveLinks(rawPath, (sofar) => send({ id, rawPath: sofar })) : rawPath;
-  if (path !== rawPath) send({ id, rawPath: path });
+  const path = followLinks ? await resolveLinks(rawPath, onProgress) : rawPath;
+  if (path !== rawPath) onProgress(path);
   const findings =
     action === 'resolve' ? { errnos: {} } : await (action === 'read' ? probeByReading : probeByWriting)(path);
   outstanding.delete(id);

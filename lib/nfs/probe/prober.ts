@@ -6,7 +6,7 @@ import { monotonicMs, pause } from '../../sys/clock.ts';
 import { withDeadline } from '../../sys/deadline.ts';
 import { groupBy } from '../../text/collections.ts';
 import { HelperProcess } from './helper-process.ts';
-import { type Ledger, prepareLedgerFolder, readLedger } from './ledger.ts';
+import { type Ledger, linkKey, prepareLedgerFolder, readLedger } from './ledger.ts';
 import type { ProbeAnswer, ProbeRequest } from './protocol.ts';
 
 const log = channel('nfs.probe');
@@ -33,6 +33,8 @@ export interface ProbeResult {
 export interface RoundOptions {
   timeoutMs: number;
   stop?: AbortSignal;
+  /** The key of the mount that a path without links is on. */
+  keyOf(rawPath: string): string;
   /** Called as the clock starts, with the results that the round will go on filling in. */
   onStart?(results: ProbeResult[]): void;
 }
@@ -51,31 +53,38 @@ export class Prober {
   }
 
   /** Probes all at once. Rejects if probing itself fails. */
-  async run(jobs: Job[], { timeoutMs, stop, onStart }: RoundOptions): Promise<ProbeResult[]> {
-    invariant(() => new Set(jobs.map(({ key }) => key)).size === jobs.length, 'one probe per mount');
+  async run(jobs: Job[], { timeoutMs, stop, onStart, keyOf }: RoundOptions): Promise<ProbeResult[]> {
+    invariant(() => new Set(jobs.map(({ rawPath }) => rawPath)).size === jobs.length, 'no path is probed twice');
     const results = jobs.map(({ rawPath }): ProbeResult => ({ rawPath, answer: undefined }));
     const helpers = new Map<Job, HelperProcess>();
     const ended = new AbortController();
     setMaxListeners(0, ended.signal);
     try {
-      const first = this.#readLedger();
+      const first = this.#readLedger(keyOf);
+      const earlierProbe = ({ waiting }: Ledger, { key, rawPath }: Job) =>
+        waiting.get(linkKey(rawPath)) ?? waiting.get(key);
       const isOverdue = (sinceMs: number | undefined) => sinceMs !== undefined && monotonicMs() - sinceMs >= timeoutMs;
       await this.#staff(
-        jobs.filter(({ key }) => !isOverdue(first.waiting.get(key))),
+        jobs.filter((job) => !isOverdue(earlierProbe(first, job)?.sinceMs)),
         first,
         helpers,
         timeoutMs,
         stop,
       );
-      const ledger = this.#cachedLedger();
+      const ledger = this.#cachedLedger(keyOf);
       const startMs = monotonicMs();
       onStart?.(results);
 
       const probe = async (job: Job, result: ProbeResult) => {
         const helper = helpers.get(job);
-        let sinceMs = (helper ? ledger() : first).waiting.get(job.key);
-        for (; sinceMs !== undefined; sinceMs = ledger().waiting.get(job.key)) {
-          Object.assign(result, { stuckIn: 'earlier probe', waitedMs: monotonicMs() - sinceMs });
+        for (
+          let earlier = earlierProbe(helper ? ledger() : first, job);
+          earlier;
+          earlier = earlierProbe(ledger(), job)
+        ) {
+          const { sinceMs, link } = earlier;
+          const rawPath = link?.from === job.rawPath ? link.to : job.rawPath;
+          Object.assign(result, { rawPath, stuckIn: 'earlier probe', waitedMs: monotonicMs() - sinceMs });
           if (isOverdue(sinceMs) || ended.signal.aborted) return;
           await pause(LEDGER_POLL_MS, ended.signal);
         }
@@ -109,9 +118,10 @@ export class Prober {
     stop?: AbortSignal,
   ) {
     // Suspects get a helper for each server, so that if one cannot be killed again, it is known whose it is.
-    const teams = groupBy(jobs.entries(), ([at, { key, server }]) =>
-      suspects.has(key) ? server : Math.floor(at / MAX_THREADS),
-    );
+    const teams = groupBy(jobs.entries(), ([at, { key, rawPath, server }]) => {
+      if (suspects.has(linkKey(rawPath))) return rawPath;
+      return suspects.has(key) ? server : Math.floor(at / MAX_THREADS);
+    });
     try {
       for (const team of teams.values()) {
         const helper = this.#takeSpare(team.length) ?? new HelperProcess(team.length, this.folder);
@@ -142,9 +152,9 @@ export class Prober {
     await Promise.all(dismissed.map((helper) => helper.end()));
   }
 
-  #readLedger(): Ledger {
+  #readLedger(keyOf: RoundOptions['keyOf']): Ledger {
     try {
-      if (this.folder) return readLedger(this.folder, this.#spare?.pid ? [this.#spare.pid] : []);
+      if (this.folder) return readLedger(this.folder, this.#spare?.pid ? [this.#spare.pid] : [], keyOf);
     } catch (error) {
       log.debug(`cannot read which probes are outstanding: ${describeError(error)}`);
     }
@@ -152,11 +162,11 @@ export class Prober {
   }
 
   /** Hundreds of jobs may ask at once. */
-  #cachedLedger(): () => Ledger {
+  #cachedLedger(keyOf: RoundOptions['keyOf']): () => Ledger {
     let last: { ledger: Ledger; atMs: number } | undefined;
     return () => {
       if (!last || monotonicMs() - last.atMs > LEDGER_POLL_MS / 2)
-        last = { ledger: this.#readLedger(), atMs: monotonicMs() };
+        last = { ledger: this.#readLedger(keyOf), atMs: monotonicMs() };
       return last.ledger;
     };
   }
@@ -168,7 +178,7 @@ async function ask(
   result: ProbeResult,
   ended: AbortSignal,
 ): Promise<void> {
-  Object.assign(result, { stuckIn: 'read', waitedMs: 0 });
+  Object.assign(result, { rawPath: request.rawPath, stuckIn: 'read', waitedMs: 0 });
   let answer = await helper.send(request, (rawPath) => {
     result.rawPath = rawPath;
   });

@@ -5,7 +5,7 @@ export interface ProbeRequest {
   rawPath: string;
   /** The path may hold links. */
   followLinks: boolean;
-  /** Names the mount and path in the ledger. */
+  /** Names the mount in the ledger. */
   key: string;
   server: string;
 }

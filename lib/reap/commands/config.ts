@@ -6,6 +6,7 @@ import { UsageError } from '../../diag/errors.ts';
 import { parsePort } from '../../net/host-port.ts';
 import { parsePeerPattern } from '../../net/peer-pattern.ts';
 import { SOURCE_NAMES } from '../../net/socket.ts';
+import { runTool } from '../../proc/child.ts';
 import { parseSignal } from '../../proc/signals.ts';
 import { resolveUser } from '../../proc/users.ts';
 import { DAEMON_KEYS } from '../../service/daemon-config.ts';
@@ -17,7 +18,7 @@ const rule = table({
   name: setting(parseRuleName),
   pattern: setting(parsePattern).optional(),
   exclude: settings(parsePattern, { mayBeEmpty: true }).optional(),
-  executable: settings(parseText).optional(),
+  executable: settings(parseExecutable).optional(),
   user: settings(resolveUser).optional(),
   unit: settings(parseUnitName).optional(),
   port: settings(parsePort).optional(),
@@ -55,7 +56,7 @@ const rule = table({
       match: {
         pattern: keys.pattern,
         exclude: keys.exclude?.length ? keys.exclude : undefined,
-        executables: keys.executable,
+        executables: keys.executable?.flat(),
         uids: keys.user,
         units: keys.unit,
         ports: keys.port,
@@ -115,8 +116,17 @@ export function readReaperConfig(path: string): Promise<ReaperConfig> {
 function parseRuleName(text: string): string {
   const name = text.trim();
   if (name === 'flags') throw new UsageError('"flags" is the name of the rule that flags make; choose another');
-  if (!/^[\p{L}\p{N}_ .@:-]{1,64}$/u.test(name)) throw new UsageError('use 1 to 64 letters, digits, spaces or _.@:-');
+  if (!/^[\p{L}\p{M}\p{N}_ .@:-]{1,64}$/u.test(name))
+    throw new UsageError('use 1 to 64 letters, digits, spaces or _.@:-');
   return name;
+}
+
+/** The kernel knows a program by its real path, and /usr/bin/java is a link. */
+async function parseExecutable(text: string): Promise<string[]> {
+  if (!parseText(text).includes('/')) return [text];
+  if (!text.startsWith('/')) throw new UsageError('give a whole path from /, or a bare file name');
+  const { status, stdout } = await runTool('readlink', ['-f', '--', text], { deadlineMs: 2000 });
+  return [...new Set([text, ...(status === 0 ? [stdout.trimEnd()] : [])])];
 }
 
 function parseUnitName(text: string): string {

@@ -4,7 +4,7 @@ import type { Incident } from './record.ts';
 
 /** Where to look, in one sentence. */
 export function diagnose({ trigger, reason, sockets, descriptors }: Incident): string {
-  if (trigger === 'order') return reason;
+  if (trigger === 'order') return reason.replace(/^is /, 'it was ');
   if (trigger === 'dead-sockets')
     return 'connections that ended in a reset are never closed; look at the handling of write errors';
   const [top] = sockets.peers;

@@ -8,19 +8,22 @@ import type { Sighting } from './persistence.ts';
 /** By the namespace's inode. */
 export type Listeners = Map<number, TcpSocket[]>;
 
-/** The listeners that could have queued this connection: those on its address, else the wildcards. */
+/** The listeners that could have queued this connection. */
 export function listenersOf({ socket, namespace }: Sighting, listeners: Listeners): TcpSocket[] {
-  const onPort = (listeners.get(namespace.inode) ?? []).filter(
-    (listener) => listener.localPort === socket.localPort && listener.family === socket.family,
+  return (listeners.get(namespace.inode) ?? []).filter(
+    ({ localPort, family, localAddress }) =>
+      localPort === socket.localPort &&
+      family === socket.family &&
+      (localAddress === socket.localAddress || isWildcard(localAddress)),
   );
-  const exact = onPort.filter((listener) => listener.localAddress === socket.localAddress);
-  return exact.length > 0 ? exact : onPort.filter((listener) => isWildcard(listener.localAddress));
 }
 
 /** Whom a socket counts against. A never-accepted one counts against its listener's only owner. */
 export function answerableFor(sighting: Sighting, listeners: Listeners, owners: Owners): ProcessIdentity[] {
   if (sighting.socket.inode !== 0) return ownersOf(sighting.socket, owners);
-  const perListener = listenersOf(sighting, listeners).map((listener) => ownersOf(listener, owners));
+  // The best match for the address may have been bound later, or to another device. An empty queue clears it.
+  const withQueue = listenersOf(sighting, listeners).filter(({ unreadBytes }) => unreadBytes !== 0);
+  const perListener = withQueue.map((listener) => ownersOf(listener, owners));
   if (perListener.some((found) => found.length === 0)) return [];
   // With socket activation, pid 1 keeps a copy of the listener.
   const candidates = perListener.flat().filter(({ pid }) => pid !== 1);

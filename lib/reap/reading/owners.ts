@@ -1,6 +1,6 @@
 import { forEachDescriptor, readDescriptor, socketInode } from '../../proc/fd.ts';
 import { ifVisible, isDenied, listPids, unlessGone } from '../../proc/procfs.ts';
-import { type ProcessIdentity, readIfRunning, readStat } from '../../proc/stat.ts';
+import { liveThreadOf, type ProcessIdentity, readIfRunning, readStat } from '../../proc/stat.ts';
 import { forEachInSlices } from '../../sys/clock.ts';
 import { append, keepKeys } from '../../text/collections.ts';
 
@@ -93,7 +93,8 @@ export class OwnerIndex {
   #dropStaleOwners(): void {
     const stale = new Set<ProcessIdentity>();
     for (const [owner, { inode, fd }] of this.#samples) {
-      const stillHolds = () => readIfRunning(owner) && socketInode(readDescriptor(owner.pid, fd)) === inode;
+      const stillHolds = () =>
+        readIfRunning(owner) && socketInode(readDescriptor(liveThreadOf(owner.pid), fd)) === inode;
       if (!this.#owners.has(inode) || !ifVisible(stillHolds)) stale.add(owner);
     }
     if (stale.size === 0) return;

@@ -86,9 +86,10 @@ export class LoginPlanner {
     const [agentSocket = '', ...files] = written.map((path) =>
       path.replace(/%./g, (token) => tokens[token] ?? '').replace(/^~\//, `${this.#home}/`),
     );
+    const hasOwnKeys = hop.keyFiles.length > 0 && !hop.areKeysGuessed;
     const credentials = await this.#keyring.credentials({
-      files: hop.keyFiles.length > 0 ? hop.keyFiles : files,
-      areDefaults: hop.keyFiles.length === 0 && written.includes('~/.ssh/id_ecdsa_sk'),
+      files: hasOwnKeys ? hop.keyFiles : files,
+      areDefaults: !hasOwnKeys && (hop.areKeysGuessed || written.includes('~/.ssh/id_ecdsa_sk')),
       onlyFiles: value('identitiesonly') === 'yes',
       agentSocket:
         agentSocket === 'none'

@@ -110,7 +110,11 @@ export class Ssh2Transport implements Transport {
 
 function tunnel(bastion: Client, { host, port }: LoginPlan): Promise<Duplex> {
   return new Promise<Duplex>((resolve, reject) => {
-    bastion.forwardOut('127.0.0.1', 0, host, port, (error, channel) => (error ? reject(error) : resolve(channel)));
+    bastion.forwardOut('127.0.0.1', 0, host, port, (error, channel) => {
+      if (error) return reject(error);
+      // Unlike a socket, a channel stays half open when the server hangs up, and ssh2 would wait on it for ever.
+      resolve(channel.on('end', () => channel.destroy()));
+    });
   }).catch((error: Error & { reason?: unknown }) => {
     // Without a reason, it is the bastion's own connection that has gone.
     const detail = error.message.replace(/^\(SSH\) Channel open failure: /, '');

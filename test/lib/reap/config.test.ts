@@ -55,6 +55,15 @@ test('a rule only reports unless told to, and descriptors alone leave CLOSE_WAIT
   );
 });
 
+test('an executable is also known by the path that its link leads to', async (t) => {
+  const link = `${scratchFolder(t)}/java`;
+  await mustRun(['ln', '-s', process.execPath, link]);
+  assert.deepEqual((await parse(`version = "1"\n${RULE}executable = "${link}"`)).rule[0].match.executables, [
+    link,
+    process.execPath,
+  ]);
+});
+
 test('any text is a config or a mistake with a line', () =>
   forAll(
     fc.constantFrom('limit', 'pattern', 'port', 'open_max', 'x'),

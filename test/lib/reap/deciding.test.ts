@@ -71,10 +71,10 @@ test('a sender keeps its standing through pauses like its earlier ones, and a ba
   );
 });
 
-test("pid 1's copy of a listener is set aside, and the exact address beats the wildcard", () => {
+test("pid 1's copy of a listener is set aside, and so is a listener whose queue is empty", () => {
   const sighting = { socket: socketOf('a', { inode: 0 }), namespace };
   const listeners = new Map([
-    [1, [socketOf('any', { inode: 7, localAddress: '0.0.0.0' }), socketOf('exact', { inode: 8 })]],
+    [1, [socketOf('any', { inode: 7, localAddress: '0.0.0.0', unreadBytes: 0 }), socketOf('exact', { inode: 8 })]],
   ]);
   const blame = (...pids) =>
     answerableFor(
