@@ -14,10 +14,12 @@ interface Residence {
   inode: number;
   /** We may not inspect the process. */
   isHidden: boolean;
-  isSettled: boolean;
+  firstSeenMs: number;
+  readMs: number;
 }
 
 const REFRESH_MS = 30_000;
+const SETTLING_MS = 2000;
 
 export function ownNamespace(): NetworkNamespace {
   // Without CONFIG_NET_NS there is no link, and only one namespace.
@@ -43,10 +45,12 @@ export class NamespaceCensus {
     let hidden = 0;
     await forEachInSlices(listPids(), (pid) => {
       const before = this.#known.get(pid);
-      // A new process is read twice, as it may unshare just after its fork; a namespace's way in, always.
-      const isCurrent = before?.isSettled && !refresh && found.has(before.inode);
-      const residence = isCurrent ? before : readResidence(pid, own.inode, before !== undefined);
-      if (!residence) return;
+      // A process moves while it is young, if at all. A namespace's way in is read every time.
+      const isCurrent =
+        before && before.readMs - before.firstSeenMs > SETTLING_MS && !refresh && found.has(before.inode);
+      const place = isCurrent ? before : readPlace(pid, own.inode);
+      if (!place) return;
+      const residence = isCurrent ? before : { ...place, firstSeenMs: before?.firstSeenMs ?? nowMs, readMs: nowMs };
       known.set(pid, residence);
       if (residence.isHidden) hidden++;
       if (!found.has(residence.inode)) found.set(residence.inode, { inode: residence.inode, viaPid: pid });
@@ -56,15 +60,15 @@ export class NamespaceCensus {
   }
 }
 
-function readResidence(pid: number, ownInode: number, isSettled: boolean): Residence | undefined {
+function readPlace(pid: number, ownInode: number): Pick<Residence, 'inode' | 'isHidden'> | undefined {
   try {
-    return { inode: readLinkInode(pid), isHidden: false, isSettled };
+    return { inode: readLinkInode(pid), isHidden: false };
   } catch (error) {
     if (isGone(error)) return undefined;
     if (!isDenied(error)) throw error;
     // Kernel threads have no descriptors to hide.
     const isHidden = !ifVisible(() => readStat(pid))?.isKernelThread;
-    return { inode: ifVisible(() => readFolderInode(pid)) ?? ownInode, isHidden, isSettled };
+    return { inode: ifVisible(() => readFolderInode(pid)) ?? ownInode, isHidden };
   }
 }
 

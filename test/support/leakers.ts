@@ -14,7 +14,11 @@ export async function leaker(t, step, { tag = 'leaky', prefix = [] } = {}) {
   let steps = 0;
   running.perform = async (next) => {
     running.child.stdin.write(`${JSON.stringify(next)}\n`);
-    const [, port] = await running.prints(new RegExp(`(?:done (\\w+)\\n[^]*?){${++steps}}`));
+    const step = steps++;
+    const [, port] = await until(
+      () => [...running.stdout.matchAll(/^done (\w+)\n/gm)][step],
+      () => `the leaker: ${running.stderr}`,
+    );
     running.port = Number(port);
     running.sharedPid = Number(/shared (\d+)/.exec(running.stdout)?.[1]);
   };

@@ -2,25 +2,31 @@ import { describeProcesses, type ProcessInfo } from '../../proc/process-info.ts'
 import { ifVisible } from '../../proc/procfs.ts';
 import { identityKey, type ProcessIdentity, readIfRunning } from '../../proc/stat.ts';
 
-const KEEP_MS = 60_000;
+const MAX_KEEP_MS = 60_000;
+
+interface Entry {
+  info: ProcessInfo;
+  firstReadMs: number;
+  readMs: number;
+}
 
 /** Spares a steady scan from reading command lines. Nothing is done on its word alone. */
 export class ProcessCache {
-  #entries = new Map<string, { info: ProcessInfo; readMs: number }>();
+  #entries = new Map<string, Entry>();
 
   /** Describes those that still run, and forgets all others. */
   async describe(identities: ProcessIdentity[], nowMs: number): Promise<ProcessInfo[]> {
-    const entries = new Map<string, { info: ProcessInfo; readMs: number }>();
+    const entries = new Map<string, Entry>();
     const unknown: ProcessIdentity[] = [];
     for (const identity of identities) {
       const entry = this.#entries.get(identityKey(identity));
-      // A changed name means that it has run another program.
-      const isFresh =
-        entry && nowMs - entry.readMs < KEEP_MS && ifVisible(() => readIfRunning(identity))?.name === entry.info.name;
-      if (isFresh) entries.set(identityKey(identity), entry);
+      if (entry && isFresh(entry, nowMs)) entries.set(identityKey(identity), entry);
       else unknown.push(identity);
     }
-    for (const info of await describeProcesses(unknown)) entries.set(identityKey(info), { info, readMs: nowMs });
+    for (const info of await describeProcesses(unknown)) {
+      const firstReadMs = this.#entries.get(identityKey(info))?.firstReadMs ?? nowMs;
+      entries.set(identityKey(info), { info, firstReadMs, readMs: nowMs });
+    }
     this.#entries = entries;
     return [...entries.values()].map(({ info }) => info);
   }
@@ -28,4 +34,10 @@ export class ProcessCache {
   forget(identity: ProcessIdentity): void {
     this.#entries.delete(identityKey(identity));
   }
+}
+
+// A new process may yet exec, drop its user or set its title, so each answer is kept only as long as it has been known.
+function isFresh({ info, firstReadMs, readMs }: Entry, nowMs: number): boolean {
+  const keepMs = Math.min(MAX_KEEP_MS, readMs - firstReadMs);
+  return nowMs - readMs < keepMs && ifVisible(() => readIfRunning(info))?.name === info.name;
 }

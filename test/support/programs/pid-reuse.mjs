@@ -1,7 +1,7 @@
 // As pid 1 of its own namespace: lets a Reaper accuse a process, then at a random moment of the
 // response kills it and gives its pid to an innocent that holds the very same sockets.
 import { execFileSync, spawn } from 'node:child_process';
-import { once } from 'node:events';
+import { EventEmitter, once } from 'node:events';
 import { writeFileSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { createRule, Reaper } from 'opswatch';
@@ -12,9 +12,13 @@ if (process.pid !== 1) throw new Error('this signals, so it runs only in a PID n
 execFileSync('ip', ['link', 'set', 'lo', 'up']);
 const listener = raw.listenOn('127.0.0.1');
 const counts = { reused: 0, innocentsSignalled: 0, withdrawn: 0, ended: 0 };
+const events = new EventEmitter();
 tapLog(
   'info',
-  callbackDestination(({ outcome }) => outcome in counts && counts[outcome]++),
+  callbackDestination(({ event, outcome }) => {
+    if (outcome in counts) counts[outcome]++;
+    events.emit(event);
+  }),
 );
 
 let seed = Number(process.env.SEED ?? 1) % 2147483646 || 1;
@@ -41,10 +45,14 @@ while (counts.reused < Number(process.argv[2])) {
   // It ignores the first signal, so that there is a wait in which to be replaced.
   const guilty = spawn('env', ['--ignore-signal=HUP', 'bash', '-c', 'exec -a guilty sleep 600'], { stdio });
   const exited = once(guilty, 'exit');
-  for (let accused = false; !accused; reaper.surveyor.distrust({})) {
+  // We hold the sockets too, so a search that starts with the known owners would end with us.
+  for (let accused = false; !accused; reaper.surveyor.distrust(guilty)) {
     accused = (await reaper.scan()).assessments.some(({ verdict }) => verdict.kind === 'offends');
   }
-  await sleep(random() * 25);
+  // Before the first confirmation, between the two, or between two signals.
+  const moment = [undefined, 'offender', 'signal'][Math.floor(random() * 3)];
+  if (moment) await Promise.race([once(events, moment), reaper.enforcer.idle()]);
+  await sleep(random() * 6);
   guilty.kill('SIGKILL');
   await exited;
   writeFileSync('/proc/sys/kernel/ns_last_pid', String(guilty.pid - 1));
