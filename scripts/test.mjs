@@ -33,7 +33,7 @@ const seed = values.seed ?? process.env.SEED ?? String(Math.floor(Math.random() 
 console.log(`Node ${process.version}. Random tests use seed ${seed}; repeat them with: npm test -- --seed ${seed}`);
 const options = [
   '--test-reporter=spec',
-  '--test-concurrency=2',
+  '--test-concurrency=3',
   ...(values.name ? [`--test-name-pattern=${values.name}`] : []),
 ];
 const { status } = spawnSync(process.execPath, ['--import', 'tsx', '--test', ...options, ...files], {
