@@ -33,6 +33,7 @@ const seed = values.seed ?? process.env.SEED ?? String(Math.floor(Math.random() 
 console.log(`Node ${process.version}. Random tests use seed ${seed}; repeat them with: npm test -- --seed ${seed}`);
 const options = [
   '--test-reporter=spec',
+  '--test-force-exit',
   '--test-concurrency=3',
   ...(values.name ? [`--test-name-pattern=${values.name}`] : []),
 ];

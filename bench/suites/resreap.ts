@@ -40,13 +40,21 @@ async function amongSockets(t, sockets, bareMb) {
   compare('resreap', ours);
   if (!hasTargets) return;
 
-  const folder = scratchFolder(t);
+  const folder = scratchFolder();
   const config = writeInto(folder, 'resreap.toml', '[[rule]]\nname = "all"\n');
   const env = { OPSWATCH_LOG: `*@console@ringbuffer(file=${folder}/recorder)` };
   compare(
     'config and recorder',
     await steadyScan('resreap with a config file and the recorder', ['--config', config], standing, { env }),
   );
+
+  const serving = await steadyScan(
+    'the same, also serving metrics',
+    ['--config', config, '--listen', '9761'],
+    standing,
+    { env },
+  );
+  ratio('with metrics over bare Node, memory', serving.residentMb / bareMb);
 
   await standing.perform({ dead: 20 });
   const dead = await steadyScan('resreap --dead-limit 10', ['--dead-limit', '10', '-l', '100'], standing);

@@ -13,11 +13,10 @@ export class Slots {
     this.#free = count;
   }
 
-  /** `holder` is the task, where it takes slots of several pools. */
-  async run<Result>(job: () => Promise<Result>, holder?: object): Promise<Result> {
+  async run<Result>(job: () => Promise<Result>): Promise<Result> {
     if (this.#free > 0) this.#free--;
     else await new Promise<void>((resolve) => this.#waiting.push(resolve));
-    const release = track('slot', this.#name, holder);
+    const release = track('slot', this.#name);
     try {
       return await job();
     } finally {

@@ -15,8 +15,8 @@ const env = {
 };
 
 /** The working tree as a repository of its own, without anything installed or built. */
-async function freshCopy(t) {
-  const folder = scratchFolder(t);
+async function freshCopy() {
+  const folder = scratchFolder();
   const files = (await mustRun(['git', 'ls-files', '-zco', '--exclude-standard'], { cwd: ROOT })).split('\0');
   for (const file of files) if (file && existsSync(join(ROOT, file))) cpSync(join(ROOT, file), join(folder, file));
   await mustRun(
@@ -26,8 +26,8 @@ async function freshCopy(t) {
   return folder;
 }
 
-async function assertInstalls(t, ...source) {
-  const cwd = scratchFolder(t);
+async function assertInstalls(...source) {
+  const cwd = scratchFolder();
   writeInto(cwd, 'package.json', '{"type":"module"}');
   await mustRun(['npm', 'install', ...source], { cwd, env });
   for (const name of Object.keys(commands))
@@ -39,11 +39,11 @@ async function assertInstalls(t, ...source) {
   return cwd;
 }
 
-test('a fresh clone runs the demo, and its tarball installs without scripts, with types', async (t) => {
-  const clone = await freshCopy(t);
+test('a fresh clone runs the demo, and its tarball installs without scripts, with types', async () => {
+  const clone = await freshCopy();
   assert.match(await mustRun(['npm', 'start', '--', 'demo'], { cwd: clone, env }), /Found and ended/);
   await mustRun(['npm', 'pack'], { cwd: clone, env });
-  const cwd = await assertInstalls(t, '--ignore-scripts', join(clone, `opswatch-${version}.tgz`));
+  const cwd = await assertInstalls('--ignore-scripts', join(clone, `opswatch-${version}.tgz`));
 
   writeInto(
     cwd,
@@ -57,8 +57,8 @@ test('a fresh clone runs the demo, and its tarball installs without scripts, wit
   assert.equal(await mustRun([process.execPath, 'use.js'], { cwd }), 'netlink\n');
 });
 
-test('it installs from a git URL', async (t) => {
-  await assertInstalls(t, `git+file://${await freshCopy(t)}`);
+test('it installs from a git URL', async () => {
+  await assertInstalls(`git+file://${await freshCopy()}`);
 });
 
 test('the lock file names no registry', () => {

@@ -9,7 +9,7 @@ import { test } from '../support/sandbox.ts';
 const command = (name, ...args) => [process.execPath, bin(name), ...args];
 
 test('OPSWATCH_LOG sends each channel where it says, at its level', ['python3'], async (t) => {
-  const file = writeInto(scratchFolder(t), 'log', 'earlier\n');
+  const file = writeInto(scratchFolder(), 'log', 'earlier\n');
   await mustRun([
     'sh',
     '-c',
@@ -55,7 +55,7 @@ test('OPSWATCH_DEBUG=1 is -D, and a mistake in a variable stops each command wit
 });
 
 test('the recorder holds more than the log, and survives SIGKILL and a restart', async (t) => {
-  for (const folder of [scratchFolder(t), '/run']) {
+  for (const folder of [scratchFolder(), '/run']) {
     const file = join(folder, 'recorder');
     const env = { OPSWATCH_LOG: `*@console@ringbuffer(file=${file})(size=65536)(append)` };
     const guilty = await leaker(t, { inbound: 2 });
@@ -92,7 +92,7 @@ test(
 );
 
 test('a crash is one line, and on request a report with source locations and no secrets', async (t) => {
-  const cwd = scratchFolder(t);
+  const cwd = scratchFolder();
   const bug = writeInto(
     cwd,
     'bug.cjs',

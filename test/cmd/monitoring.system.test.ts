@@ -33,7 +33,7 @@ test(
     const mount = await fuseMount(t, { name: 'a"b\\c\nd' });
     await mount.hang();
     await leaker(t, { inbound: 2, keepLeaking: 50, title: 'x"} 1\nevil' }, { tag: 'growing' });
-    const folder = scratchFolder(t);
+    const folder = scratchFolder();
     const config = writeInto(
       folder,
       'r.toml',
@@ -123,7 +123,7 @@ test('a scrape reads the last results, on loopback alone, and never scans', ['ss
 
 test('a blind daemon is unhealthy, shows no old counts, and does not feed the watchdog', ['python3'], async (t) => {
   const port = await freePort();
-  const NOTIFY_SOCKET = join(scratchFolder(t), 'notify');
+  const NOTIFY_SOCKET = join(scratchFolder(), 'notify');
   const receiver =
     'import socket,sys\ns=socket.socket(1,2);s.bind(sys.argv[1]);print("up")\nwhile 1: print(s.recv(999).decode().replace("\\n"," "))';
   const systemd = start(t, ['python3', '-uc', receiver, NOTIFY_SOCKET]);
@@ -144,7 +144,7 @@ test('a blind daemon is unhealthy, shows no old counts, and does not feed the wa
 });
 
 test('the textfile is always whole, and readable by node_exporter', async (t) => {
-  const path = join(scratchFolder(t), 'resreap.prom');
+  const path = join(scratchFolder(), 'resreap.prom');
   resreap(t, ['--textfile', path], { interval: '0.005', prefix: ['sh', '-c', 'umask 077; exec "$@"', 'sh'] });
   await until(() => existsSync(path));
   const seen = new Set();
@@ -171,7 +171,7 @@ test('events reach a webhook as JSON or in Slack form, after a failure too, and 
 
   const plain = resreap(
     t,
-    ['--pid', String(guilty.pid), '--webhook-file', writeInto(scratchFolder(t), 'url', `${url}\r\n`)],
+    ['--pid', String(guilty.pid), '--webhook-file', writeInto(scratchFolder(), 'url', `${url}\r\n`)],
     { env: { OPSWATCH_LOG: '*:OFF' } },
   );
   const { version, program, outcome, pid } = await until(() => posts.find(({ event }) => event === 'outcome'));
@@ -187,7 +187,7 @@ test('a webhook that never answers holds up neither scans nor the stop, and its 
     ),
     await freePort(),
   ];
-  const config = writeInto(scratchFolder(t), 'r.toml', '[[rule]]\nname = "r"\npattern = "leaky$"\naction = "signal"');
+  const config = writeInto(scratchFolder(), 'r.toml', '[[rule]]\nname = "r"\npattern = "leaky$"\naction = "signal"');
   const daemon = resreap(t, ['--config', config, '--webhook', `http://127.0.0.1:${silent}/`, '--listen', String(port)]);
   await daemon.scans(1);
   await run(['rm', config]);

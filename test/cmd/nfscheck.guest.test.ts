@@ -71,9 +71,9 @@ test('stale when the export is removed, or its directory replaced', async () => 
   await removed.expect('stale', 2, /stale file handle/);
 });
 
-const startWatch = async (guest, name, args) => {
+const startWatch = async (guest, name, args, variables = '') => {
   await guest.sh(
-    `${NFSCHECK} watch -i 0.3 -t 5 --failures 2 --state-dir /run/state-${name} ${args} >/run/${name}.log 2>&1 & echo $! >/run/${name}.pid`,
+    `${variables} ${NFSCHECK} watch -i 0.3 -t 5 --failures 2 --state-dir /run/state-${name} ${args} >/run/${name}.log 2>&1 & echo $! >/run/${name}.pid`,
   );
   return {
     logs: (pattern) => guest.shows(`cat /run/${name}.log`, pattern),
@@ -120,6 +120,24 @@ test('--remount leaves alone what it could not mount again', async () => {
   );
   await watch.stop();
   assert.equal(await guest.sh('cat /proc/self/mountinfo'), before);
+});
+
+test('a mount that was detached and did not come back stays in sight, and is mounted again', async () => {
+  const guest = await theGuest();
+  // This mount passes the trial, and fails by fstab for as long as the flag is there.
+  await guest.sh(`share owed; echo "127.0.0.1:/srv/owed /mnt/owed nfs vers=3 0 0" >>/etc/fstab; mount /mnt/owed
+    mkdir /run/bin; touch /run/flag; printf '#!/bin/sh\\n[ "$1" != --target ] || [ ! -e /run/flag ] || exit 32\\nexec /bin/mount "$@"' >/run/bin/mount
+    chmod +x /run/bin/mount; replace /srv/owed; exportfs -f`);
+  const watch = await startWatch(
+    guest,
+    'owed',
+    "--remount --cooldown 2 --budget 99 --exclude '/mnt/*3' --exclude '/mnt/*4.2'",
+    'PATH=/run/bin:$PATH',
+  );
+  await watch.logs(/owed could not be remounted[\s\S]*owed is not-mounted/);
+  await guest.sh('rm /run/flag');
+  await watch.logs(/owed is ok, after \S+ not-mounted/);
+  await watch.stop();
 });
 
 test("when the client's last export goes, a folder below the mount point is stale too", async () => {

@@ -19,7 +19,7 @@ test('a hung mount does not hold up the others, and nothing is left behind', FUS
 
 test('it works from inside a hung mount, with that mount first in PATH, and through a link', FUSE_NEEDS, async (t) => {
   const mount = await fuseMount(t);
-  const link = join(scratchFolder(t), 'link');
+  const link = join(scratchFolder(), 'link');
   symlinkSync(`${mount.path}/deep`, link);
   const prefix = [
     'sh',
@@ -39,7 +39,7 @@ test('it works from inside a hung mount, with that mount first in PATH, and thro
 
 test('the main process never names a watched path in a system call', [...FUSE_NEEDS, 'strace'], async (t) => {
   const mount = await fuseMount(t);
-  const trace = join(scratchFolder(t), 'trace');
+  const trace = join(scratchFolder(), 'trace');
   await check([mount.path, '--write'], { prefix: ['strace', '-f', '-b', 'execve', '-e', 'trace=%file', '-o', trace] });
   const calls = readFileSync(trace, 'utf8')
     .split('\n')
@@ -60,7 +60,7 @@ test(
     const outer = await fuseMount(t, { backing: inner.path });
     await inner.hang();
     t.after(() => inner.resume());
-    const link = join(scratchFolder(t), 'link');
+    const link = join(scratchFolder(), 'link');
     symlinkSync(outer.path, link);
     const args = ['--timeout', '0.5', link];
     assert.deepEqual((await check(args)).statuses, ['hung']);
@@ -149,7 +149,7 @@ test('odd names, bind mounts and covered mounts', FUSE_NEEDS, async (t) => {
 
 test('--write leaves nothing, and never writes off a watched mount', FUSE_NEEDS, async (t) => {
   const mount = await fuseMount(t);
-  const local = scratchFolder(t);
+  const local = scratchFolder();
   const changed = () => mustRun(['stat', '-c', '%y', mount.source, local]).then((text) => text.split('\n'));
   const before = await changed();
   assert.deepEqual((await check(['--write', mount.path, local])).statuses, ['ok', 'not-mounted']);
@@ -223,7 +223,7 @@ test('who lists users of a hung mount, and those blocked on it', FUSE_NEEDS, asy
 
 test('watch alarms after N failures, runs the hook, sees recovery, and follows mounts', FUSE_NEEDS, async (t) => {
   const mount = await fuseMount(t, { name: '$(touch pwned)' });
-  const folder = scratchFolder(t);
+  const folder = scratchFolder();
   const hook = 'echo "$NFSCHECK_PREVIOUS>$NFSCHECK_STATUS $NFSCHECK_PATH" >> changes';
   const watch = start(
     t,

@@ -94,7 +94,7 @@ test(
 
 test('the hook gets $pid before any signal, and its output is kept', async (t) => {
   const guilty = await leaker(t, { inbound: 2, title: '$(touch pwned)' });
-  const folder = scratchFolder(t);
+  const folder = scratchFolder();
   const daemon = resreap(
     t,
     ['--pid', String(guilty.pid), '-c', 'kill -0 $pid && echo "saw $pid $RESREAP_NAME"; echo warned >&2'],
@@ -131,7 +131,7 @@ test('a process that recovers during the hook is not signalled', async (t) => {
 
 test('a pid that is reused during the hook gets no signal, with or without a pidfd', async (t) => {
   for (const OPSWATCH_FAULT of ['', 'pidfd.open:ENOSYS']) {
-    const folder = scratchFolder(t);
+    const folder = scratchFolder();
     const first = await leaker(t, { inbound: 2 });
     const daemon = resreap(t, ['--pid', String(first.pid), '-c', 'touch asked; read go < go'], {
       cwd: folder,
@@ -236,7 +236,7 @@ test('-o acts on descriptors that -p selects, and not on CLOSE_WAIT', ['ps', 'pr
 
 test('a log that is never read, or is closed, does not stop it', async (t) => {
   for (const redirect of ['2>&1 | sleep 600', '2>&1 | true', '2>/dev/full']) {
-    const folder = scratchFolder(t);
+    const folder = scratchFolder();
     const noisy = await leaker(t, { inbound: 1 }, { tag: 'noisy' });
     const guilty = await leaker(t, {});
     const metrics = join(folder, 'resreap.prom');
@@ -264,7 +264,7 @@ test('a log that is never read, or is closed, does not stop it', async (t) => {
 });
 
 test('an executable named sshd is protected whatever it calls itself', async (t) => {
-  const copy = join(scratchFolder(t), 'sshd');
+  const copy = join(scratchFolder(), 'sshd');
   copyFileSync(process.execPath, copy);
   const sshd = start(t, [copy, LEAKER, 'leaky', '{"inbound":2,"title":"leaky"}']);
   await resreap(t, ['-f', 'leaky']).logs({ restraint: 'protected', pid: sshd.pid });

@@ -166,8 +166,8 @@ test('what an unprivileged run cannot inspect is unknown, not healthy', ['root']
   assert.equal((await run([...AS_NOBODY, process.execPath, bin('resreap'), 'demo'])).status, 0);
 });
 
-test('a failed snapshot is not an empty one', async (t) => {
-  const PATH = `${scratchFolder(t)}:${process.env.PATH}`;
+test('a failed snapshot is not an empty one', async () => {
+  const PATH = `${scratchFolder()}:${process.env.PATH}`;
   for (const tool of ['ss', 'netstat'])
     writeInto(PATH.split(':')[0], tool, '#!/bin/sh\necho broken >&2; exit 1\n', 0o755);
   const env = { PATH, OPSWATCH_FAULT: 'netlink.open:EACCES,proc.read:EMFILE' };

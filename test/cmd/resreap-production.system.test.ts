@@ -16,7 +16,7 @@ test('each rule of a config file has its own match, limit and action', async (t)
     leaker(t, { inbound: 3 }, { tag: 'shop' }),
   ]);
   const config = writeInto(
-    scratchFolder(t),
+    scratchFolder(),
     'resreap.toml',
     `[[rule]]\nname = "all"\n
      [[rule]]\nname = "port"\nport = ${byPort.port}\naction = "signal"\n
@@ -35,7 +35,7 @@ test('each rule of a config file has its own match, limit and action', async (t)
 });
 
 test('SIGHUP reloads, and a bad file keeps the old rules', async (t) => {
-  const folder = scratchFolder(t);
+  const folder = scratchFolder();
   const rule = (pattern) => writeInto(folder, 'resreap.toml', `[[rule]]\nname = "r"\naction = "signal"\n${pattern}\n`);
   const [first, second] = await Promise.all([
     leaker(t, {}, { tag: 'first' }),
@@ -58,7 +58,7 @@ test('SIGHUP reloads, and a bad file keeps the old rules', async (t) => {
 });
 
 test('a rule that is disarmed while its hook runs does not signal', async (t) => {
-  const folder = scratchFolder(t);
+  const folder = scratchFolder();
   const rule = (action) =>
     writeInto(
       folder,
@@ -76,8 +76,8 @@ test('a rule that is disarmed while its hook runs does not signal', async (t) =>
   await assertSpared(daemon, guilty);
 });
 
-test('a config that others can write is refused', async (t) => {
-  const folder = scratchFolder(t);
+test('a config that others can write is refused', async () => {
+  const folder = scratchFolder();
   const config = writeInto(folder, 'r.toml', '[[rule]]\nname = "r"\n');
   for (const [path, mode] of [
     [config, 0o666],
@@ -172,7 +172,7 @@ test('the record survives a crash during the action', async (t) => {
 });
 
 test('records are bounded in total size, the oldest going first', async (t) => {
-  const stateDir = scratchFolder(t);
+  const stateDir = scratchFolder();
   for (const day of [1, 2, 3]) writeInto(stateDir, `incidents/2020010${day}-000000-aaaa.json`, ' '.repeat(7 << 20));
   await leaker(t, { inbound: 2 });
   const { incident } = await resreap(t, ['-f', 'leaky'], { stateDir }).logs({ event: 'outcome' });
@@ -183,7 +183,7 @@ test('records are bounded in total size, the oldest going first', async (t) => {
 });
 
 test('a full disk, or no state folder, does not stop the action', async (t) => {
-  const full = scratchFolder({ after() {} });
+  const full = scratchFolder();
   await mustRun(['sh', '-c', 'mount -t tmpfs -o size=4k tmpfs $0 && head -c 4096 /dev/zero > $0/filler', full]);
   t.after(() => mustRun(['sh', '-c', 'umount -l $0; rmdir $0', full]));
   for (const [stateDir, reason] of [
@@ -203,7 +203,7 @@ test('a damaged budget file is set aside, and a newer one is left alone', async 
     ['{"vers', 'budget.json.damaged'],
     ['{"version":2}', 'budget.json'],
   ]) {
-    const stateDir = scratchFolder(t);
+    const stateDir = scratchFolder();
     writeInto(stateDir, 'budget.json', content);
     const daemon = resreap(t, ['-f', 'leaky'], { stateDir });
     await (await leaker(t, { inbound: 2 })).ended;

@@ -81,7 +81,7 @@ test('an outage never disturbs scanning, and orders resume after it', NEEDS, asy
 });
 
 test('TLS is verified, and the password reaches neither logs nor argv', [...NEEDS, 'openssl'], async (t) => {
-  const { keyPath, certPath } = await makeCertificate(t);
+  const { keyPath, certPath } = await makeCertificate();
   const tlsPort = await freePort();
   const tls = [
     '--tls-port',
@@ -98,7 +98,7 @@ test('TLS is verified, and the password reaches neither logs nor argv', [...NEED
     '-r',
     `rediss://127.0.0.1:${tlsPort}`,
     '--redis-password-file',
-    writeInto(scratchFolder(t), 'password', '\ufeffopen sesame\r\n'),
+    writeInto(scratchFolder(), 'password', '\ufeffopen sesame\r\n'),
   ];
   await resreap(t, ['-d', ...withFile], { env: { NODE_TLS_REJECT_UNAUTHORIZED: '0' } }).logs({
     event: 'redis-down',
@@ -142,8 +142,8 @@ for (const [multiplexer, listWindows] of [
   test(
     `the lab opens a server, monitor and client window for each node in ${multiplexer}`,
     [...NEEDS, multiplexer],
-    async (t) => {
-      const folder = scratchFolder(t);
+    async () => {
+      const folder = scratchFolder();
       const env = { SCREENDIR: folder, TMUX_TMPDIR: folder, TMPDIR: folder, SHELL: '/bin/sh' };
       const lab = (...args) => mustRun([...LAB, `--${multiplexer}`, '--port', '7410', ...args], { env });
       assert.match(await lab(), /The lab is ready/);

@@ -200,7 +200,7 @@ test('an API that never answers costs one deadline', async (t) => {
 });
 
 test('TLS is verified whatever the settings say, directly and through a proxy', ['openssl'], async (t) => {
-  const [tls, misnamed] = [await makeCertificate(t), await makeCertificate(t, 'DNS:other.example')];
+  const [tls, misnamed] = [await makeCertificate(), await makeCertificate('DNS:other.example')];
   const { user, scalr } = await setUp(t, 'v2', { tls });
   user.write(FILES.v2, `${scalr.yaml}SSL_VERIFY_PEER: false\n`);
   const tunnels = [];

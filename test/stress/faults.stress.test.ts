@@ -47,7 +47,7 @@ test('the resreap daemon signals no innocent, and keeps its state whole', NEEDS,
   )}/`;
   await sweep(async (each, env, isClean) => {
     const guilty = await leaker(each, { inbound: 2 });
-    const log = join(scratchFolder(each), 'log');
+    const log = join(scratchFolder(), 'log');
     const args = [
       '-f',
       'leaky|sshd',

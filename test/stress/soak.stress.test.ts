@@ -55,7 +55,7 @@ test('resreap: 10,000 ticks under churn leave memory and descriptors flat', asyn
     '--budget-window',
     '1',
     '--textfile',
-    `${scratchFolder(t)}/a.prom`,
+    `${scratchFolder()}/a.prom`,
   ];
   const events = await soak(t, resreap(t, args, { interval: '0.001', env }), 'scan', async (round) => {
     await pool.perform({ closeAll: true, inbound: round % 20 });

@@ -42,7 +42,7 @@ export async function sweep(scenario) {
 async function runOnce(scenario, faults) {
   const cleanups = [];
   const t = { after: (cleanup) => cleanups.push(cleanup) };
-  const trace = join(scratchFolder(t), 'trace');
+  const trace = join(scratchFolder(), 'trace');
   const calls = new Map();
   try {
     const { status, signal, stderr } = await scenario(

@@ -15,7 +15,7 @@ export async function fuseMount(t, { name = 'mount', backing, parent } = {}) {
     await daemon.stop('SIGKILL');
     await run(['umount', '-lci', path]);
   });
-  const folder = scratchFolder(t);
+  const folder = scratchFolder();
   path = join(parent ?? folder, name);
   const source = backing ?? join(folder, 'source');
   for (const one of [path, source]) mkdirSync(one, { recursive: true });

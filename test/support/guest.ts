@@ -13,7 +13,7 @@ export const test = testNeeding('apt-get', 'dpkg-deb', () => process.arch !== 'x
 export async function bootGuest(t, { systemd = false, packages = '', setup = 'true' } = {}) {
   let machine;
   t.after(() => machine.stop());
-  const io = scratchFolder(t);
+  const io = scratchFolder();
   // With the machine's own environment, since the first boot downloads packages.
   const env = { ...process.env, GUEST_IO: io, GUEST_TIMEOUT: '800', GUEST_PACKAGES: packages };
   machine = start(

@@ -28,7 +28,7 @@ export async function leaker(t, step, { tag = 'leaky', prefix = [] } = {}) {
 }
 
 /** The built daemon, with quick scans, debug records and a state folder of its own. */
-export function resreap(t, args, { prefix = [], stateDir = scratchFolder(t), interval = '0.05', ...options } = {}) {
+export function resreap(t, args, { prefix = [], stateDir = scratchFolder(), interval = '0.05', ...options } = {}) {
   assert.ok(isSandboxed, 'a resreap that can signal runs only in the sandbox');
   const command = [...prefix, process.execPath, bin('resreap'), '-i', interval, '-D', '--state-dir', stateDir, ...args];
   const daemon = start(t, command, options);

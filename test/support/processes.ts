@@ -1,6 +1,6 @@
-import { spawn } from 'node:child_process';
+import { spawn, spawnSync } from 'node:child_process';
 import { once } from 'node:events';
-import { mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { chmodSync, mkdirSync, mkdtempSync, readFileSync, writeFileSync } from 'node:fs';
 import { createServer } from 'node:net';
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
@@ -95,10 +95,16 @@ export function isRunning(pid) {
   }
 }
 
-export function scratchFolder(t) {
-  const folder = mkdtempSync(join(tmpdir(), 'opswatch-'));
-  t.after(() => rmSync(folder, { recursive: true, force: true, maxRetries: 3 }));
-  return folder;
+let scratchRoot;
+
+/** Removed at exit and not with the test, when a daemon may still be writing to it. */
+export function scratchFolder() {
+  if (!scratchRoot) {
+    scratchRoot = mkdtempSync(join(tmpdir(), 'opswatch-'));
+    chmodSync(scratchRoot, 0o755);
+    process.on('exit', () => spawnSync('rm', ['-rf', '--one-file-system', scratchRoot], { timeout: 30_000 }));
+  }
+  return mkdtempSync(join(scratchRoot, 'test-'));
 }
 
 export function writeInto(folder, name, content, mode = 0o600) {

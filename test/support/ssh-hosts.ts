@@ -39,7 +39,7 @@ export async function startSshHosts(t, { homeName = 'home', privateConfig = 'Max
       'for name in edge private; do ip netns pids $name | xargs -r kill -9; done; ip link del outer; ip netns del edge; ip netns del private; umount /etc/passwd',
     ]);
   });
-  const folder = scratchFolder(t);
+  const folder = scratchFolder();
   const home = join(folder, homeName);
   mkdirSync(join(home, '.ssh'), { recursive: true, mode: 0o700 });
   const accounts = `root:*:0:0::${home}:/bin/sh\ndeploy:*:0:0::${home}:/bin/sh\nsshd:*:101:65534::/run/sshd:/bin/false\n`;

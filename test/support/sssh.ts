@@ -3,7 +3,7 @@ import { bin, run, scratchFolder, start, writeInto } from './processes.ts';
 export const ssshCommand = (...args) => [process.execPath, bin('sssh'), ...args];
 
 /** A home folder with these files, and sssh run by a user who lives there. */
-export function ssshUser(t, files = {}, { home = scratchFolder(t), env = {} } = {}) {
+export function ssshUser(t, files = {}, { home = scratchFolder(), env = {} } = {}) {
   const user = {
     home,
     env: { HOME: home, ...env },

@@ -24,14 +24,14 @@ export interface HealSettings {
   budget: BudgetPolicy;
 }
 
-const LEVELS = {
-  remounted: 'notice',
-  'dry-run': 'warning',
-  refused: 'warning',
-  'budget-spent': 'crit',
-  failed: 'error',
-} satisfies Record<string, Level>;
-export type HealOutcome = keyof typeof LEVELS;
+const OUTCOMES = {
+  remounted: ['notice', 'was remounted'],
+  'dry-run': ['warning', 'is left alone in this dry run:'],
+  refused: ['warning', 'is not remounted:'],
+  'budget-spent': ['crit', 'is not remounted:'],
+  failed: ['error', 'could not be remounted:'],
+} satisfies Record<string, [level: Level, verdict: string]>;
+export type HealOutcome = keyof typeof OUTCOMES;
 type Result = [outcome: HealOutcome, detail: string] | undefined;
 
 /** Remounts stale mounts, beside the checks. */
@@ -51,7 +51,8 @@ export class Healer {
   }
 
   consider(states: Map<string, MountState>, check: CheckSettings, heal: HealSettings | undefined): void {
-    keepKeys(this.owed, (path) => this.busy.has(path) || states.get(path)?.report.status === 'not-mounted');
+    // By the mount table, because the states may be older than a remount that has just failed.
+    keepKeys(this.owed, (path) => this.busy.has(path) || MountTable.read().at(path)?.path !== path);
     const patients = [...states.values()].filter(
       ({ status, report }) => (status === 'stale' && report.status === 'stale') || this.owed.has(report.path),
     );
@@ -158,9 +159,6 @@ export class Healer {
 }
 
 function say(path: string, [outcome, detail]: NonNullable<Result>): void {
-  const verdict =
-    { remounted: 'was remounted', 'dry-run': 'is left alone in this dry run:', failed: 'could not be remounted:' }[
-      outcome as string
-    ] ?? 'is not remounted:';
-  log[LEVELS[outcome]](`${path} ${verdict} ${detail}`, { event: 'remount', outcome, path });
+  const [level, verdict] = OUTCOMES[outcome];
+  log[level](`${path} ${verdict} ${detail}`, { event: 'remount', outcome, path });
 }

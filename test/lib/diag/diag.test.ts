@@ -88,8 +88,8 @@ test('the ring always holds an unbroken run of the latest records', () =>
     assert.deepEqual(held, lines.slice(-held.length));
   }));
 
-test('a torn write costs only the records that it touches, and a new size keeps the latest', async (t) => {
-  const file = join(scratchFolder(t), 'recorder');
+test('a torn write costs only the records that it touches, and a new size keeps the latest', async () => {
+  const file = join(scratchFolder(), 'recorder');
   const ring = new RingBuffer({ file, sizeBytes: 8192 });
   for (let n = 0; n < 300; n++) ring.write(lineOf(`record ${n}`));
   await ring.drain();
@@ -143,8 +143,8 @@ test('the tracker reports leaks, double release and risky order in alpha; releas
   assert.equal((await script(code, { OPSWATCH_CHECKS: 'release', OPSWATCH_FAULT: 'p:EIO' })).stdout, '\n');
 });
 
-test('lint refuses markers of unfinished work, and imports that point up', async (t) => {
-  const folder = scratchFolder(t);
+test('lint refuses markers of unfinished work, and imports that point up', async () => {
+  const folder = scratchFolder();
   writeInto(folder, 'lib/a.ts', `\n// ${'FIX'}ME`);
   const markers = await run([process.execPath, 'scripts/lint-markers.mjs', folder], { cwd: ROOT });
   assert.deepEqual([markers.status, markers.stderr.split(' ')[0]], [1, 'lib/a.ts:2:']);

@@ -55,8 +55,8 @@ test('a rule only reports unless told to, and descriptors alone leave CLOSE_WAIT
   );
 });
 
-test('an executable is also known by the path that its link leads to', async (t) => {
-  const link = `${scratchFolder(t)}/java`;
+test('an executable is also known by the path that its link leads to', async () => {
+  const link = `${scratchFolder()}/java`;
   await mustRun(['ln', '-s', process.execPath, link]);
   assert.deepEqual((await parse(`version = "1"\n${RULE}executable = "${link}"`)).rule[0].match.executables, [
     link,
@@ -91,8 +91,8 @@ test('a file reads the same however it was saved, and is written back the same w
   assert.throws(() => decodeText(Buffer.from('a\ncaf\xe9', 'latin1'), 'f'), /f:2: this line is not UTF-8/);
 });
 
-test('a huge file or a FIFO is refused at once', async (t) => {
-  const folder = scratchFolder(t);
+test('a huge file or a FIFO is refused at once', async () => {
+  const folder = scratchFolder();
   await assert.rejects(
     readReaperConfig(writeInto(folder, 'big', '#'.repeat(300_000))),
     /larger than the limit of 256 KiB/,
