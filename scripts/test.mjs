@@ -4,8 +4,8 @@ import { existsSync, readdirSync } from 'node:fs';
 import { parseArgs } from 'node:util';
 import { ROOT } from './project.mjs';
 
-const GROUPS = ['unit', 'system', 'guest', 'stress'];
-const DEFAULT_GROUPS = ['unit', 'system', 'guest'];
+const GROUPS = ['unit', 'system', 'guest', 'install', 'stress'];
+const DEFAULT_GROUPS = ['unit', 'system', 'guest', 'install'];
 
 process.chdir(ROOT);
 const { values, positionals } = parseArgs({

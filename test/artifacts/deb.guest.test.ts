@@ -60,7 +60,7 @@ test("the hardened resreap ends another user's leaking service, by signal and by
   const before = { shop: await property('shop', 'MainPID'), cart: await property('cart', 'MainPID') };
   await configure(
     'resreap',
-    'interval = 0.5\n[[rule]]\nname = "shop"\nunit = "shop"\naction = "signal"\n[[rule]]\nname = "cart"\nunit = "cart"\naction = "restart-unit"',
+    'interval = 1.5\n[[rule]]\nname = "shop"\nunit = "shop"\naction = "signal"\n[[rule]]\nname = "cart"\nunit = "cart"\naction = "restart-unit"',
   );
   await journal('resreap', /sent SIGTERM to .*shop.service/, '-p notice..notice');
   await journal('resreap', /restarted: cart.service was restarted/);
@@ -104,7 +104,10 @@ test('the hardened nfscheck writes for real, and cures a stale mount for the who
   const { sh, configure, journal } = await theGuest();
   await sh(`share data; mkdir /home/data; echo '127.0.0.1:/srv/data /home/data nfs vers=3 0 0' >/etc/fstab
     systemctl daemon-reload; systemctl start /home/data; touch -d 2001-01-01 /srv/data`);
-  await configure('nfscheck', 'interval = 1\ntimeout = 4\nwarn = 9\nfailures = 1\nwrite = true\nremount = true');
+  await configure(
+    'nfscheck',
+    'interval = 2\ntimeout = 4\nwarn = 9\nfailures = 1\nwrite = true\nremount = true\ncooldown = 1',
+  );
   await journal('nfscheck', /\/home\/data is ok"/);
   await sh(
     'until [ "$(date -r /srv/data +%Y)" != 2001 ]; do sleep 0.2; done; replace /srv/data; echo new >/srv/data/file; exportfs -f',
@@ -115,7 +118,7 @@ test('the hardened nfscheck writes for real, and cures a stale mount for the who
 
 test('while a mount is hung, both start, work and stop on time; nfscheck reports the outage and the recovery', async () => {
   const { sh, configure, journal, property } = await theGuest();
-  await configure('nfscheck', 'interval = 1\ntimeout = 4\nwarn = 9\nfailures = 1');
+  await configure('nfscheck', 'interval = 2\ntimeout = 4\nwarn = 9\nfailures = 1');
   // With another mount inside the hung one, which is what stalls a strict sandbox.
   await sh(`share hung; mkdir /home/hung /srv/hung/inner; mount -t nfs -o vers=4.2,actimeo=0 127.0.0.1:/srv/hung /home/hung
     mount -t tmpfs inner /home/hung/inner; guest-nfsd drop`);

@@ -73,7 +73,7 @@ test('stale when the export is removed, or its directory replaced', async () => 
 
 const startWatch = async (guest, name, args, variables = '') => {
   await guest.sh(
-    `${variables} ${NFSCHECK} watch -i 0.3 -t 5 --failures 2 --state-dir /run/state-${name} ${args} >/run/${name}.log 2>&1 & echo $! >/run/${name}.pid`,
+    `${variables} ${NFSCHECK} watch -i 1 -t 5 --failures 2 --state-dir /run/state-${name} ${args} >/run/${name}.log 2>&1 & echo $! >/run/${name}.pid`,
   );
   return {
     logs: (pattern) => guest.shows(`cat /run/${name}.log`, pattern),

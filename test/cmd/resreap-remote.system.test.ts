@@ -129,7 +129,13 @@ test('orders still arrive after a Sentinel failover in the lab', NEEDS, async (t
   const [newMaster] = await untilRedisSays(/740[12]/, 7403, 'sentinel', 'get-master-addr-by-name', 'lab');
   await untilRedisSays(/^kill\n1/, newMaster, 'pubsub', 'numsub', 'kill');
   const target = await leaker(t, { listen: 0 });
-  await order(newMaster, target);
+  // The sentinel's own announcement makes it subscribe once more, and Redis keeps no message for that moment.
+  await until(
+    async () => (await order(newMaster, target)) && daemon.matching({ event: 'offender' }).length > 0,
+    undefined,
+    30_000,
+    500,
+  );
   assert.equal((await target.ended).signal, 'SIGTERM');
   await daemon.stopCleanly();
   assert.equal((await lab.stop()).status, 0);

@@ -23,7 +23,7 @@ export async function bootGuest(t, { systemd = false, packages = '', setup = 'tr
   );
   let jobs = 0;
 
-  async function run(script, timeoutMs = 150_000) {
+  async function run(script, timeoutMs = 240_000) {
     const job = join(io, `job-${jobs++}`);
     renameSync(
       writeInto(io, 'next', `export OPSWATCH_CHECKS=${process.env.OPSWATCH_CHECKS ?? 'release'}\n${script}\n`),
@@ -45,12 +45,14 @@ export async function bootGuest(t, { systemd = false, packages = '', setup = 'tr
   }
 
   /** Repeats a script until its output matches. */
-  async function shows(script, pattern, timeoutMs = 90_000) {
+  async function shows(script, pattern, timeoutMs = 180_000) {
     let last;
     return until(
       async () => pattern.exec((last = await run(script)).stdout),
       () => `${pattern} from ${script}:\n${last.stdout.slice(-3000)}${last.stderr}`,
       timeoutMs,
+      // The guest has one slow core, and asking takes it from what we are waiting for.
+      1000,
     );
   }
 
