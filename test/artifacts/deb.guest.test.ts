@@ -70,6 +70,7 @@ test("the hardened resreap ends another user's leaking service, by signal and by
       `systemctl show -p MainPID -p SubState ${name}`,
       new RegExp(`MainPID=(?!${before[name]}\n|0)\\d+\nSubState=running`),
     );
+  await shows(`grep -l '"outcome"' /var/lib/resreap/incidents/*.json | wc -l`, /^2$/m);
   const incidents = await sh('resreap incidents');
   assert.match(incidents, /shop .*shop.service\) +ended +outbound connections to 127.0.0.1:\d+ are never closed/);
   assert.match(incidents, /cart .*cart.service\) +restarted/);

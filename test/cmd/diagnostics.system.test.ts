@@ -5,6 +5,7 @@ import { FUSE_NEEDS, fuseMount } from '../support/fuse.ts';
 import { leaker, resreap } from '../support/leakers.ts';
 import { bin, mustRun, run, scratchFolder, start, writeInto } from '../support/processes.ts';
 import { test } from '../support/sandbox.ts';
+import { until } from '../support/wait.ts';
 
 const command = (name, ...args) => [process.execPath, bin(name), ...args];
 
@@ -78,7 +79,7 @@ test(
   'a log, a recorder and a state folder on a hung disk stop neither the action nor the exit',
   FUSE_NEEDS,
   async (t) => {
-    const { path, hang } = await fuseMount(t);
+    const { path, source, hang, resume } = await fuseMount(t);
     const env = { OPSWATCH_LOG: `*@console@file(name=${path}/log)@ringbuffer(file=${path}/recorder)` };
     const daemon = resreap(t, ['-f', 'leaky'], { env, stateDir: `${path}/state` });
     await daemon.scans(1);
@@ -86,6 +87,12 @@ test(
     const guilty = await leaker(t, { inbound: 2 });
     await daemon.logs({ event: 'outcome', outcome: 'ended', pid: guilty.pid });
     await daemon.logs({ event: 'state-failed', msg: /no answer within 2s/ });
+    // Once the disk is back, the record is written after all.
+    resume();
+    await until(async () =>
+      (await run(command('resreap', 'incidents', '--state-dir', `${source}/state`))).stdout.includes(' ended '),
+    );
+    await hang();
     daemon.child.kill();
     await daemon.logs({ event: 'stopped' });
   },

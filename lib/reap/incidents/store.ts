@@ -13,6 +13,7 @@ const REFUSED_FOLDER = 'refused-orders';
 const MAX_REFUSED_BYTES = 1 << 20;
 /** Even a small file takes a block. */
 const BLOCK_BYTES = 4096;
+const LATE_SAVE_DELAYS_MS = [2000, 5000, 15_000, 60_000, 300_000];
 export const DEFAULT_INCIDENT_BYTES = 16 << 20;
 
 export interface OpenIncident {
@@ -50,8 +51,8 @@ export class IncidentStore {
       },
       close: async (outcome) => {
         incident.outcome = { time: new Date().toISOString(), ...outcome };
-        await save();
-
+        if (!(await this.#save(FOLDER, incident, isStored))) this.#saveLater(incident, LATE_SAVE_DELAYS_MS);
+        else isStored = true;
         await this.#prune(FOLDER, this.maxBytes, incident.id);
       },
     };
@@ -82,6 +83,15 @@ export class IncidentStore {
       if (warn) log.warning(`${describeError(error)}; going on without this record`, { event: 'state-failed' });
       return false;
     }
+  }
+
+  /** A disk that was only slow must not leave the record unfinished for good. */
+  #saveLater(incident: Incident, [delayMs, ...rest]: number[]): void {
+    if (delayMs === undefined) return;
+    setTimeout(
+      async () => (await this.#save(FOLDER, incident, false)) || this.#saveLater(incident, rest),
+      delayMs,
+    ).unref();
   }
 
   async #prune(folder: string, maxBytes: number, keptId: string): Promise<void> {
