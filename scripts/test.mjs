@@ -34,7 +34,7 @@ console.log(`Node ${process.version}. Random tests use seed ${seed}; repeat them
 const options = [
   '--test-reporter=spec',
   '--test-force-exit',
-  '--test-concurrency=3',
+  '--test-concurrency=2',
   ...(values.name ? [`--test-name-pattern=${values.name}`] : []),
 ];
 const { status } = spawnSync(process.execPath, ['--import', 'tsx', '--test', ...options, ...files], {

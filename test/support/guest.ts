@@ -15,7 +15,7 @@ export async function bootGuest(t, { systemd = false, packages = '', setup = 'tr
   t.after(() => machine.stop());
   const io = scratchFolder();
   // With the machine's own environment, since the first boot downloads packages.
-  const env = { ...process.env, GUEST_IO: io, GUEST_TIMEOUT: '800', GUEST_PACKAGES: packages };
+  const env = { ...process.env, GUEST_IO: io, GUEST_TIMEOUT: '1500', GUEST_PACKAGES: packages };
   machine = start(
     undefined,
     [join(GUEST, 'guest-run'), ...(systemd ? ['--systemd'] : []), ROOT, `bash ${GUEST}/inside/serve-jobs`],

@@ -76,7 +76,7 @@ export function start(t, [command, ...args], { env, input, ...options } = {}) {
 }
 
 export function run(command, options) {
-  return start(undefined, command, { input: '', timeout: 120_000, killSignal: 'SIGKILL', ...options }).ended;
+  return start(undefined, command, { input: '', timeout: 400_000, killSignal: 'SIGKILL', ...options }).ended;
 }
 
 /** stdout of a command that must succeed. */

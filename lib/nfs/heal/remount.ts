@@ -21,7 +21,8 @@ const MOUNT_BY_FSTAB = 'mount --target "$1"';
 const MOUNT_BY_UNIT = 'while systemctl --quiet is-active -- "$2"; do sleep 0.1; done; systemctl start -- "$2"';
 
 // systemd stops the units with BindsTo= on a mount that goes, and does not start them again.
-const NOTE_BOUND_UNITS = `bound=$(for unit in $(systemctl show --value --property=BoundBy -- "$2" | xargs -n1); do
+// It prints a name that has an escape in it quoted, with the backslash doubled.
+const NOTE_BOUND_UNITS = String.raw`bound=$(for unit in $(systemctl show --value --property=BoundBy -- "$2" | sed 's/"//g; s/\\\\/\\/g'); do
   systemctl --quiet is-active -- "$unit" && printf '%s ' "$unit"; done)`;
 const START_BOUND_UNITS = '[ -z "$bound" ] || systemctl --no-block start -- $bound';
 
