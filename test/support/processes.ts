@@ -142,4 +142,8 @@ export const atTerminal = (command) => [
   '/dev/null',
 ];
 
-export const AS_NOBODY = ['setpriv', '--reuid=65534', '--regid=65534', '--clear-groups'];
+const SHOW_TO_NOBODY = `mkdir -p /run/public/project; touch /run/public/node; mount --rbind "$0" /run/public/project; mount --bind "$1" /run/public/node
+script=\${2#"$0"}; shift 2; cd /; exec setpriv --reuid=65534 --regid=65534 --clear-groups /run/public/node "/run/public/project/$script" "$@"`;
+
+/** In the sandbox, in front of Node and a script. Either may be in a folder that only root can enter. */
+export const AS_NOBODY = ['unshare', '-m', 'sh', '-ec', SHOW_TO_NOBODY, ROOT];
