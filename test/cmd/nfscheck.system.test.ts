@@ -110,7 +110,7 @@ test('slow, denied and unreachable', FUSE_NEEDS, async (t) => {
   const slow = check(['--warn', '0.02', '--timeout', '60']);
   // A probe is written down once it has been outstanding for 50 ms.
   await until(() =>
-    readdirSync('/run/nfscheck').some(
+    (existsSync('/run/nfscheck') ? readdirSync('/run/nfscheck') : []).some(
       (name) => name.startsWith('probes') && readFileSync(`/run/nfscheck/${name}`, 'utf8').includes(mount.path),
     ),
   );

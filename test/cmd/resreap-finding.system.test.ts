@@ -112,7 +112,7 @@ test("never-accepted connections count against a listener's only owner", async (
     leaker(t, { unaccepted: 3, share: 'listener' }),
     leaker(t, { listen: port }),
   ]);
-  const otherTwin = await leaker(t, { listen: port, unaccepted: 4 });
+  const otherTwin = await leaker(t, { listen: port, unaccepted: 40 });
   assert.equal((await scan()).rowOf(only).neverAccepted, 3);
 
   const reporting = resreap(t, ['-l', '2', '--unaccepted', 'report']);
@@ -120,7 +120,7 @@ test("never-accepted connections count against a listener's only owner", async (
   await assertSpared(reporting, only);
   const daemon = resreap(t, ['-l', '2']);
   await daemon.logs({ event: 'outcome', outcome: 'ended', pid: only.pid });
-  await daemon.logs({ event: 'unowned', msg: /7 never accepted by a listener that has no single owner/ });
+  await daemon.logs({ event: 'unowned', msg: /43 never accepted by a listener that has no single owner/ });
   await assertSpared(daemon, sharing, { pid: sharing.sharedPid }, twin, otherTwin);
   assert.match((await daemon.incidents())[0].diagnosis, new RegExp(`port ${only.port} are never accepted`));
 });
