@@ -28,10 +28,12 @@ export function memoryMb(pid, field = 'VmRSS') {
   return Number(new RegExp(`${field}:\\s+(\\d+)`).exec(readFileSync(`/proc/${pid}/status`, 'utf8'))?.[1] ?? 0) / 1024;
 }
 
-/** Mean CPU time of a command and its children, over enough runs to fill about 2 s. */
+/** Mean CPU time of a command and its children, over about 2 s. Start-up files would be counted too, so none is read. */
 export async function commandCpuMs(command) {
   const loop = 'while ((runs++ < 3 || SECONDS < 2)); do "$@" >/dev/null || exit; done; echo $((runs - 1)); times';
-  const [runs, , children] = (await mustRun(['bash', '-c', loop, 'bash', ...command])).split('\n');
+  const [runs, , children] = (
+    await mustRun(['env', '-u', 'BASH_ENV', 'bash', '--norc', '-c', loop, 'bash', ...command])
+  ).split('\n');
   return parseTimesMs(children) / runs;
 }
 

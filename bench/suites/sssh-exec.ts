@@ -66,7 +66,19 @@ async function race(t, count) {
 
 /** In a PID namespace whose pid 1 reaps every orphaned proxy, so that all of the client's CPU time is counted. */
 async function measure(command, { home, env }, count) {
-  const init = ['unshare', '-pf', '--mount-proc', 'bash', '-c', '"$@" || exit; times', 'bash'];
+  const init = [
+    'unshare',
+    '-pf',
+    '--mount-proc',
+    'env',
+    '-u',
+    'BASH_ENV',
+    'bash',
+    '--norc',
+    '-c',
+    '"$@" || exit; times',
+    'bash',
+  ];
   let memoryMb = 0;
   const sampler = setInterval(async () => {
     memoryMb = Math.max(memoryMb, await clientPssMb());
