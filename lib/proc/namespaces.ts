@@ -1,5 +1,6 @@
 import { statSync } from 'node:fs';
 import { forEachInSlices } from '../sys/clock.ts';
+import { keepKeys } from '../text/collections.ts';
 import { ifVisible, isDenied, isGone, listPids, readProcLink } from './procfs.ts';
 import { readStat } from './stat.ts';
 
@@ -14,8 +15,10 @@ interface Residence {
   inode: number;
   /** We may not inspect the process. */
   isHidden: boolean;
+  /** In whole milliseconds since the first census, because small integers cost no allocation. */
   firstSeenMs: number;
-  readMs: number;
+  isSettled: boolean;
+  lastRound: number;
 }
 
 const REFRESH_MS = 30_000;
@@ -32,8 +35,11 @@ export function stillLivesIn(pid: number, inode: number): boolean {
 
 /** Lists the network namespaces that processes live in. It holds none of them open. */
 export class NamespaceCensus {
-  #known = new Map<number, Residence>();
+  // Changed in place: a new table for each scan outlives the young heap, and shows in resident memory.
+  readonly #known = new Map<number, Residence>();
   #refreshedMs = Number.NEGATIVE_INFINITY;
+  #startMs: number | undefined;
+  #rounds = 0;
 
   /** Ours comes first. `hidden` counts the processes that we may not inspect. */
   async take(nowMs: number): Promise<{ namespaces: NetworkNamespace[]; hidden: number }> {
@@ -41,21 +47,25 @@ export class NamespaceCensus {
     if (refresh) this.#refreshedMs = nowMs;
     const own = ownNamespace();
     const found = new Map([[own.inode, own]]);
-    const known = new Map<number, Residence>();
+    this.#startMs ??= nowMs;
+    const elapsedMs = Math.round(nowMs - this.#startMs);
+    const round = ++this.#rounds;
     let hidden = 0;
     await forEachInSlices(listPids(), (pid) => {
-      const before = this.#known.get(pid);
+      let residence = this.#known.get(pid);
       // A process moves while it is young, if at all. A namespace's way in is read every time.
-      const isCurrent =
-        before && before.readMs - before.firstSeenMs > SETTLING_MS && !refresh && found.has(before.inode);
-      const place = isCurrent ? before : readPlace(pid, own.inode);
-      if (!place) return;
-      const residence = isCurrent ? before : { ...place, firstSeenMs: before?.firstSeenMs ?? nowMs, readMs: nowMs };
-      known.set(pid, residence);
+      if (!residence?.isSettled || refresh || !found.has(residence.inode)) {
+        const place = readPlace(pid, own.inode);
+        if (!place) return;
+        residence ??= { inode: 0, isHidden: false, firstSeenMs: elapsedMs, isSettled: false, lastRound: round };
+        Object.assign(residence, place).isSettled = elapsedMs - residence.firstSeenMs > SETTLING_MS;
+        this.#known.set(pid, residence);
+      }
+      residence.lastRound = round;
       if (residence.isHidden) hidden++;
       if (!found.has(residence.inode)) found.set(residence.inode, { inode: residence.inode, viaPid: pid });
     });
-    this.#known = known;
+    keepKeys(this.#known, (pid) => this.#known.get(pid)?.lastRound === round);
     return { namespaces: withoutTwins([...found.values()]), hidden };
   }
 }

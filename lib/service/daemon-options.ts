@@ -10,6 +10,22 @@ export const DAEMON_OPTIONS: OptionDefinitions = {
   'webhook-format': { value: 'FORM', choices: WEBHOOK_FORMATS, help: 'the form of those posts (json)' },
 };
 
+export const shippedConfigPath = (program: string) => `/etc/opswatch/${program}.toml`;
+
+export function checkConfigCommand(program: string, shows: string, more: OptionDefinitions = {}): CommandDefinition {
+  return {
+    name: 'check-config',
+    operands: '[FILE]',
+    operandCount: [0, 1],
+    summary: `check a config file, and show ${shows}`,
+    options: {
+      config: { value: 'FILE', help: `the file (${shippedConfigPath(program)})` },
+      quiet: { short: 'q', help: 'only check it' },
+      ...more,
+    },
+  };
+}
+
 export const RECORDER_COMMAND: CommandDefinition = {
   name: 'recorder',
   operands: 'FILE',

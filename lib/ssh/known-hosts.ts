@@ -1,8 +1,8 @@
-import { appendFileSync, mkdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
+import { appendFileSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { errorCode, Failure } from '../diag/errors.ts';
 import { faultPoint } from '../diag/faults.ts';
-import { replaceFile } from '../sys/files.ts';
+import { makePrivateFolderSync, replaceFile } from '../sys/files.ts';
 import { append } from '../text/collections.ts';
 
 const HEADER =
@@ -28,7 +28,7 @@ export class KnownHosts {
   /** Call before OpenSSH uses the file: if it cannot record a key, it only warns, and would trust any key each time. */
   prepare(): void {
     this.#guard('write', () => {
-      mkdirSync(dirname(this.path), { recursive: true, mode: 0o700 });
+      makePrivateFolderSync(dirname(this.path));
       const isNew = !statSync(this.path, { throwIfNoEntry: false })?.size;
       writeFileSync(this.path, isNew ? HEADER : '', { flag: 'a', mode: 0o600 });
     });

@@ -1,7 +1,7 @@
 import { UsageError } from '../diag/errors.ts';
 import { quoted } from '../text/printable.ts';
 import { shellQuote } from '../text/shell-words.ts';
-import { type Hop, type Route, type SshOption, type SshPolicy, settingOf } from './route.ts';
+import { type Hop, type Route, type SshOption, type SshPolicy, settingOf, wordsOf } from './route.ts';
 
 /** A line of ssh_config, with its value already escaped. */
 export type Setting = [name: string, value: string];
@@ -93,10 +93,9 @@ export function pathValue(path: string): string {
 
 function hopArguments(hop: Hop, policy: SshPolicy, options: SshOption[], more: Setting[]): string[] {
   const { fixed, defaults } = trustSettings(hop, policy);
-  const given = options.flatMap(([flag, value]) => (value === undefined ? [flag] : [flag, value]));
   return [
     ...asOptions(fixed),
-    ...given,
+    ...wordsOf(options),
     ...asOptions([...loginSettings(hop), ...defaults, ...more]),
     '--',
     hop.address,

@@ -44,6 +44,10 @@ export function describeHop({ label, address, port, user }: Hop): string {
   return label === address || label === login ? login : `${label} (${login})`;
 }
 
+export function wordsOf(options: SshOption[]): string[] {
+  return options.flatMap(([flag, value]) => (value === undefined ? [flag] : [flag, value]));
+}
+
 /** The lower-case name that `-o Name=value` sets. */
 export function settingOf([flag, value]: SshOption): string | undefined {
   return flag === '-o' ? /^\s*(\w+)/.exec(value ?? '')?.[1]?.toLowerCase() : undefined;

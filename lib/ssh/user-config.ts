@@ -7,7 +7,7 @@ import { append } from '../text/collections.ts';
 import { matchesGlob } from '../text/glob.ts';
 import { splitWords } from '../text/shell-words.ts';
 import { asOptions, loginSettings } from './openssh-arguments.ts';
-import type { Hop, SshOption } from './route.ts';
+import { type Hop, type SshOption, wordsOf } from './route.ts';
 
 /** The output of `ssh -G`, by lower-case name. */
 export type Resolved = Map<string, string[]>;
@@ -41,10 +41,7 @@ export class UserConfig {
   }
 
   async resolve(hop: Hop, options: SshOption[]): Promise<Resolved> {
-    const args = [
-      ...options.flatMap(([flag, value]) => (value === undefined ? [flag] : [flag, value])),
-      ...asOptions(loginSettings(hop)),
-    ];
+    const args = [...wordsOf(options), ...asOptions(loginSettings(hop))];
     const patterns = await this.#patterns;
     if (!patterns) return this.#ask(args, hop.address);
     const fits = patterns.map(

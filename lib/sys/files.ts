@@ -1,3 +1,4 @@
+import { existsSync, mkdirSync } from 'node:fs';
 import { mkdir, open, realpath, rename, rm, stat } from 'node:fs/promises';
 import { dirname } from 'node:path';
 import { errorCode, Failure } from '../diag/errors.ts';
@@ -59,6 +60,17 @@ export async function makePrivateFolder(path: string): Promise<void> {
   await make(path).catch((error) => {
     throw new Failure(`cannot create ${path}`, error);
   });
+}
+
+/** For callers that may block. It avoids Node's recursive mkdir for the same reason. */
+export function makePrivateFolderSync(path: string): void {
+  const parent = dirname(path);
+  if (parent !== path && !existsSync(parent)) makePrivateFolderSync(parent);
+  try {
+    mkdirSync(path, 0o700);
+  } catch (error) {
+    if (errorCode(error) !== 'EEXIST') throw error;
+  }
 }
 
 export async function unlessMissing<Value>(work: Promise<Value>): Promise<Value | undefined> {

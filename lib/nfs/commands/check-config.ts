@@ -1,6 +1,7 @@
 import type { Invocation } from '../../cli/invocation.ts';
 import { print } from '../../cli/output.ts';
 import { parseText } from '../../cli/values.ts';
+import { shippedConfigPath } from '../../service/daemon-options.ts';
 import { daemonSettings } from '../../service/daemon-settings.ts';
 import { plural, printable } from '../../text/printable.ts';
 import { MountTable } from '../mount-table.ts';
@@ -8,10 +9,8 @@ import { planTargets } from '../targets.ts';
 import { readWatcherConfig } from './config.ts';
 import { describeWatch, watchSettings } from './watch.ts';
 
-const DEFAULT_CONFIG = '/etc/opswatch/nfscheck.toml';
-
 export async function run(flags: Invocation): Promise<number> {
-  const path = flags.operands[0] ?? flags.value('config', parseText) ?? DEFAULT_CONFIG;
+  const path = flags.operands[0] ?? flags.value('config', parseText) ?? shippedConfigPath('nfscheck');
   const config = await readWatcherConfig(path);
   await daemonSettings(flags, config);
   const settings = watchSettings(flags, config, []);

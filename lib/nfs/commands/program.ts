@@ -1,5 +1,5 @@
 import { COMPLETION_COMMAND, type OptionDefinitions, type ProgramDefinition } from '../../cli/definition.ts';
-import { DAEMON_OPTIONS, RECORDER_COMMAND } from '../../service/daemon-options.ts';
+import { checkConfigCommand, DAEMON_OPTIONS, RECORDER_COMMAND } from '../../service/daemon-options.ts';
 
 const json = { help: 'print JSON' };
 const debug = { short: 'D', help: 'log each step and how long it took' };
@@ -65,16 +65,7 @@ export const NFSCHECK: ProgramDefinition = {
       summary: 'list the processes that use a mount or are blocked on it',
       options: { json, debug },
     },
-    {
-      name: 'check-config',
-      operands: '[FILE]',
-      operandCount: [0, 1],
-      summary: 'check a config file, and show what it would watch',
-      options: {
-        config: { value: 'FILE', help: 'the file (/etc/opswatch/nfscheck.toml)' },
-        quiet: { short: 'q', help: 'only check it' },
-      },
-    },
+    checkConfigCommand('nfscheck', 'what it would watch'),
     RECORDER_COMMAND,
     COMPLETION_COMMAND,
   ],

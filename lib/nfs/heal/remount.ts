@@ -1,6 +1,6 @@
-import { mkdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { outputOf, runTool } from '../../proc/child.ts';
+import { makePrivateFolderSync } from '../../sys/files.ts';
 import { mountUnitName } from '../definitions.ts';
 import { isNfs } from '../mount-table.ts';
 import { hasSystemd, type Recipe } from './recipe.ts';
@@ -34,7 +34,7 @@ export async function tryMounting(
   stop: AbortSignal,
 ): Promise<void> {
   const scratch = join(scratchParent, 'trial');
-  mkdirSync(scratch, { recursive: true, mode: 0o700 });
+  makePrivateFolderSync(scratch);
   const options = [
     'defaults',
     ...recipe.options.filter((option) => !NOT_FOR_A_TRIAL.test(option)),

@@ -1,10 +1,12 @@
 // Which probes are outstanding on this host, across runs: a small file for each helper that is waiting.
 // The folder is on tmpfs, so these calls cannot hang and may be synchronous.
-import { lstatSync, mkdirSync, readdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
+import { lstatSync, readdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { Failure } from '../../diag/errors.ts';
 import { faultPoint } from '../../diag/faults.ts';
 import { type ProcessIdentity, readIfRunning } from '../../proc/stat.ts';
+
+import { makePrivateFolderSync } from '../../sys/files.ts';
 
 const LEDGER_VERSION = 1;
 const beforeAccess = faultPoint('ledger.access', ['ENOSPC', 'EACCES']);
@@ -34,7 +36,7 @@ export function prepareLedgerFolder(): string {
     process.env.RUNTIME_DIRECTORY?.split(':')[0] || (uid === 0 ? '/run/nfscheck' : `/dev/shm/nfscheck-${uid}`);
   try {
     beforeAccess();
-    mkdirSync(folder, { recursive: true, mode: 0o700 });
+    makePrivateFolderSync(folder);
     const stats = lstatSync(folder);
     if (!stats.isDirectory() || stats.uid !== uid || stats.mode & 0o022) throw new Failure('another user can write it');
     return folder;

@@ -1,6 +1,7 @@
 import type { Invocation } from '../../cli/invocation.ts';
 import { print, printJson } from '../../cli/output.ts';
 import { parseText } from '../../cli/values.ts';
+import { shippedConfigPath } from '../../service/daemon-options.ts';
 import { daemonSettings } from '../../service/daemon-settings.ts';
 import { clip, plural, printable } from '../../text/printable.ts';
 import { describeRule } from '../describe-rule.ts';
@@ -9,11 +10,10 @@ import { hasProcessFilter } from '../rule.ts';
 import { readReaperConfig } from './config.ts';
 import { redisEndpoints } from './setup.ts';
 
-const DEFAULT_CONFIG = '/etc/opswatch/resreap.toml';
 const MAX_SHOWN = 20;
 
 export async function run(flags: Invocation): Promise<number> {
-  const path = flags.operands[0] ?? flags.value('config', parseText) ?? DEFAULT_CONFIG;
+  const path = flags.operands[0] ?? flags.value('config', parseText) ?? shippedConfigPath('resreap');
   const config = await readReaperConfig(path);
   await redisEndpoints(flags, config);
   await daemonSettings(flags, config);

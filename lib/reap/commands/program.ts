@@ -1,6 +1,6 @@
 import { COMPLETION_COMMAND, type OptionDefinitions, type ProgramDefinition } from '../../cli/definition.ts';
 import { SOURCE_NAMES } from '../../net/socket.ts';
-import { DAEMON_OPTIONS, RECORDER_COMMAND } from '../../service/daemon-options.ts';
+import { checkConfigCommand, DAEMON_OPTIONS, RECORDER_COMMAND } from '../../service/daemon-options.ts';
 
 /** Which processes a rule is about, and when they are over the limit. */
 export const FINDING_OPTIONS: OptionDefinitions = {
@@ -103,17 +103,7 @@ export const RESREAP: ProgramDefinition = {
       summary: 'list the records of past actions, or show one (or `last`)',
       options: { 'state-dir': stateDir, config: { value: 'FILE', help: 'take the state folder from this file' }, json },
     },
-    {
-      name: 'check-config',
-      operands: '[FILE]',
-      operandCount: [0, 1],
-      summary: 'check a config file, and show which processes each rule matches',
-      options: {
-        config: { value: 'FILE', help: 'the file (/etc/opswatch/resreap.toml)' },
-        quiet: { short: 'q', help: 'only check it' },
-        json,
-      },
-    },
+    checkConfigCommand('resreap', 'which processes each rule matches', { json }),
     RECORDER_COMMAND,
     COMPLETION_COMMAND,
   ],

@@ -2,8 +2,9 @@ import { errorCode } from '../../diag/errors.ts';
 import { collectTableInodes, TCP_INFO } from '../../net/sources/netlink.ts';
 import { forEachDescriptor, readDescriptor, socketInode } from '../../proc/fd.ts';
 import type { NetworkNamespace } from '../../proc/namespaces.ts';
-import { ifVisible, isDenied, isGone, listPids, readProcFile, unlessGone } from '../../proc/procfs.ts';
+import { ifVisible, isGone, listPids, readProcFile } from '../../proc/procfs.ts';
 import { identityKey, type ProcessIdentity, readStat } from '../../proc/stat.ts';
+import { inspectEach } from '../../proc/walk.ts';
 import { forEachInSlices, monotonicMs } from '../../sys/clock.ts';
 import { Pidfd } from '../../sys/pidfd.ts';
 import { readTcpInfo, socketProtocol } from '../../sys/socket-info.ts';
@@ -56,21 +57,14 @@ export class DeadSocketFinder {
       await collectTableInodes(namespace, inTables).catch(() => {});
     }
     const holdings = new Map<string, DeadHolding>();
-    let denied = 0;
-    await forEachInSlices(listPids(), (pid) => {
-      try {
-        const holding = unlessGone(() => searchProcess(pid, inTables));
-        if (!holding) return;
-        const key = identityKey(holding.owner);
-        for (const inode of this.#holdings.get(key)?.sockets.keys() ?? []) holding.fresh.delete(inode);
-        holdings.set(key, holding);
-      } catch (error) {
-        if (!isDenied(error)) throw error;
-        if (!ifVisible(() => readStat(pid))?.isKernelThread) denied++;
-      }
+    this.denied = await inspectEach(listPids(), (pid) => {
+      const holding = searchProcess(pid, inTables);
+      if (!holding) return;
+      const key = identityKey(holding.owner);
+      for (const inode of this.#holdings.get(key)?.sockets.keys() ?? []) holding.fresh.delete(inode);
+      holdings.set(key, holding);
     });
     this.#holdings = holdings;
-    this.denied = denied;
   }
 }
 

@@ -1,7 +1,7 @@
 import { forEachDescriptor, readDescriptor, socketInode } from '../../proc/fd.ts';
-import { ifVisible, isDenied, listPids, unlessGone } from '../../proc/procfs.ts';
+import { ifVisible, listPids } from '../../proc/procfs.ts';
 import { liveThreadOf, type ProcessIdentity, readIfRunning, readStat } from '../../proc/stat.ts';
-import { forEachInSlices } from '../../sys/clock.ts';
+import { inspectEach } from '../../proc/walk.ts';
 import { append, keepKeys } from '../../text/collections.ts';
 
 /** Sockets by inode, each with every process that has it open. */
@@ -17,14 +17,7 @@ interface Search {
 /** Walks descriptor tables, which is the costly part of a scan. */
 export async function searchOwners(inodes: Set<number>, pids = listPids()): Promise<Search> {
   const search: Search = { owners: new Map(), samples: new Map(), denied: 0 };
-  await forEachInSlices(pids, (pid) => {
-    try {
-      unlessGone(() => searchProcess(pid, inodes, search));
-    } catch (error) {
-      if (!isDenied(error)) throw error;
-      if (!ifVisible(() => readStat(pid))?.isKernelThread) search.denied++;
-    }
-  });
+  search.denied = await inspectEach(pids, (pid) => searchProcess(pid, inodes, search));
   return search;
 }
 
