@@ -1,7 +1,7 @@
 import { ContractError } from '../diag/contracts.ts';
 import { describeError, Failure } from '../diag/errors.ts';
 import { channel } from '../diag/log/channel.ts';
-import type { NetworkNamespace } from '../proc/namespaces.ts';
+import { isForeign, type NetworkNamespace } from '../proc/namespaces.ts';
 import { isGone } from '../proc/procfs.ts';
 import { monotonicMs } from '../sys/clock.ts';
 import { SOURCE_NAMES, type SocketSource, type SocketState, type SourceName, type TcpSocket } from './socket.ts';
@@ -42,7 +42,9 @@ export class SocketReader {
   }
 
   list(state: SocketState, namespace: NetworkNamespace): Promise<TcpSocket[]> {
-    return (namespace.viaPid === undefined ? this.#own : this.#foreign).list(state, namespace);
+    // Without a resident it has no folder in /proc, and only netlink can get in.
+    if (namespace.boundAt) return netlinkSource.list(state, namespace);
+    return (isForeign(namespace) ? this.#foreign : this.#own).list(state, namespace);
   }
 }
 
@@ -68,7 +70,7 @@ class SourceChain {
         return sockets;
       } catch (error) {
         // A namespace that has just ended says nothing against the source.
-        if (error instanceof ContractError || (namespace.viaPid !== undefined && isGone(error))) throw error;
+        if (error instanceof ContractError || (isForeign(namespace) && isGone(error))) throw error;
         failures.push(`${source.name}: ${describeError(error)}`);
       }
     }

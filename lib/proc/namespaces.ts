@@ -1,4 +1,4 @@
-import { statSync } from 'node:fs';
+import { existsSync, lstatSync, readdirSync, statSync } from 'node:fs';
 import { forEachInSlices } from '../sys/clock.ts';
 import { keepKeys } from '../text/collections.ts';
 import { ifVisible, isDenied, isGone, listPids, readProcLink } from './procfs.ts';
@@ -7,8 +7,10 @@ import { readStat } from './stat.ts';
 export interface NetworkNamespace {
   /** Negative for one that is known only by its folder in /proc, which can be read but not entered. */
   inode: number;
-  /** A process that lives in it; undefined for our own. */
+  /** A process that lives in it; undefined for our own, and for one that is only bound to a file. */
   viaPid: number | undefined;
+  /** That file. A process that lives elsewhere may still hold sockets there, as HAProxy does. */
+  boundAt?: string;
 }
 
 interface Residence {
@@ -23,17 +25,27 @@ interface Residence {
 
 const REFRESH_MS = 30_000;
 const SETTLING_MS = 2000;
+const NAMED_FOLDER = '/run/netns';
 
 export function ownNamespace(): NetworkNamespace {
   // Without CONFIG_NET_NS there is no link, and only one namespace.
   return { inode: ifVisible(() => readLinkInode('self')) ?? 0, viaPid: undefined };
 }
 
+/** The file to enter it by; undefined for our own. */
+export function entranceOf({ viaPid, boundAt }: NetworkNamespace): string | undefined {
+  return viaPid === undefined ? boundAt : `/proc/${viaPid}/ns/net`;
+}
+
+export function isForeign(namespace: NetworkNamespace): boolean {
+  return entranceOf(namespace) !== undefined;
+}
+
 export function stillLivesIn(pid: number, inode: number): boolean {
   return (inode < 0 ? readFolderInode(pid) : readLinkInode(pid)) === inode;
 }
 
-/** Lists the network namespaces that processes live in. It holds none of them open. */
+/** Lists the network namespaces that processes live in, and those that `ip netns` names. It holds none of them open. */
 export class NamespaceCensus {
   // Changed in place: a new table for each scan outlives the young heap, and shows in resident memory.
   readonly #known = new Map<number, Residence>();
@@ -66,7 +78,10 @@ export class NamespaceCensus {
       if (!found.has(residence.inode)) found.set(residence.inode, { inode: residence.inode, viaPid: pid });
     });
     keepKeys(this.#known, (pid) => this.#known.get(pid)?.lastRound === round);
-    return { namespaces: withoutTwins([...found.values()]), hidden };
+    const inhabited = withoutTwins([...found.values()]);
+    // One that is known only by its folder may be any of the named ones, and would be counted twice.
+    const named = inhabited.some(({ inode }) => inode < 0) ? [] : listNamed().filter(({ inode }) => !found.has(inode));
+    return { namespaces: [...inhabited, ...named], hidden };
   }
 }
 
@@ -80,6 +95,19 @@ function readPlace(pid: number, ownInode: number): Pick<Residence, 'inode' | 'is
     const isHidden = !ifVisible(() => readStat(pid))?.isKernelThread;
     return { inode: ifVisible(() => readFolderInode(pid)) ?? ownInode, isHidden };
   }
+}
+
+function listNamed(): NetworkNamespace[] {
+  const named = new Map<number, NetworkNamespace>();
+  // Most hosts have no such folder, and an exception at each scan costs more than asking.
+  const names = (existsSync(`${NAMED_FOLDER}/`) && ifVisible(() => readdirSync(NAMED_FOLDER))) || [];
+  const nsfs = names.length > 0 ? ifVisible(() => statSync('/proc/self/ns/net').dev) : undefined;
+  for (const name of names) {
+    const boundAt = `${NAMED_FOLDER}/${name}`;
+    const stats = ifVisible(() => lstatSync(boundAt));
+    if (stats && stats.dev === nsfs) named.set(stats.ino, { inode: stats.ino, viaPid: undefined, boundAt });
+  }
+  return [...named.values()];
 }
 
 /** A namespace with both visible and hidden residents has been found under both of its names. */

@@ -93,7 +93,11 @@ export function describeBlindSpots({ blind, source }: Survey): [kind: string, me
       'processes',
       blind.processes > 0 && `${plural(blind.processes, 'process', 'processes')} could not be inspected; ${remedy}`,
     ],
-    ['namespaces', blind.namespaces > 0 && `${plural(blind.namespaces, 'network namespace')} could not be read`],
+    [
+      'namespaces',
+      blind.namespaces > 0 &&
+        `${plural(blind.namespaces, 'network namespace')} could not be read; entering one needs koffi and CAP_SYS_ADMIN`,
+    ],
     ['dead-sockets', blind.deadSockets && `dead sockets are unknown: ${blind.deadSockets}`],
     [
       'source',

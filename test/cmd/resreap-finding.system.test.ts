@@ -179,28 +179,38 @@ test('a failed snapshot is not an empty one', async () => {
   assert.deepEqual([status, stdout], [3, '']);
 });
 
+// A veth pair vanishes with the namespace of either end.
+const tieTo = (namespace) => mustRun(['sh', '-c', `ip link add probe0 type veth peer name probe1 netns ${namespace}`]);
+const hasEnded = () => !readFileSync('/proc/net/dev', 'utf8').includes('probe0');
+
+test('sockets in a named namespace that nobody lives in are found, or else unknown', ['root'], async (t) => {
+  await mustRun(['sh', '-ec', 'ip netns add blue; ip -n blue link set lo up; mkfifo /run/netns/stray']);
+  await tieTo('blue');
+  const visitor = await leaker(t, { enterNamespace: '/run/netns/blue', inbound: 3 });
+  assert.equal((await scan()).rowOf(visitor).closeWait, 3);
+  await visitor.perform({ enterNamespace: '/proc/1/ns/net' });
+  for (const source of ['netlink', 'procfs']) {
+    const { report, rowOf } = await scan(['--source', source]);
+    assert.deepEqual([report.namespaces, rowOf(visitor).closeWait], [2, 3]);
+  }
+  const confined = await scan([], { prefix: ['setpriv', '--bounding-set=-sys_admin'] });
+  assert.deepEqual([confined.status, confined.report.blind.namespaces], [3, 1]);
+
+  const daemon = resreap(t, ['-f', 'leaky']);
+  await daemon.logs({ event: 'outcome', outcome: 'ended', pid: visitor.pid });
+  await mustRun(['ip', 'netns', 'del', 'blue']);
+  await until(hasEnded);
+});
+
 test('it ends a leaker in another network namespace, and keeps no namespace alive', async (t) => {
   const contained = await leaker(t, { newNamespace: true, inbound: 3 });
-  await mustRun([
-    'ip',
-    'link',
-    'add',
-    'probe0',
-    'type',
-    'veth',
-    'peer',
-    'name',
-    'probe1',
-    'netns',
-    String(contained.pid),
-  ]);
+  await tieTo(contained.pid);
   assert.equal((await scan(['--namespaces', 'own'])).status, 0);
   assert.equal((await scan(['--source', 'ss'])).rowOf(contained).closeWait, 3);
   assert.equal((await scan(['--source', 'procfs'])).rowOf(contained).closeWait, 3);
   const daemon = resreap(t, ['-f', 'leaky']);
   await daemon.logs({ event: 'outcome', outcome: 'ended', pid: contained.pid });
-  // A veth pair vanishes with the namespace of either end.
-  await until(() => !readFileSync('/proc/net/dev', 'utf8').includes('probe0'));
+  await until(hasEnded);
   assert.equal(readlinkSync(`/proc/${daemon.pid}/ns/net`), readlinkSync('/proc/self/ns/net'));
 });
 

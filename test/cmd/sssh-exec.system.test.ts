@@ -124,6 +124,15 @@ for (const transport of ['ssh2', 'openssh']) {
     },
   );
 
+  test(`${transport}: the variables that SendEnv names are sent, and no others`, SSH_NEEDS, async (t) => {
+    const { user, exec } = await setUp(t, ['10.0.1.1'], transport, { privateConfig: 'AcceptEnv SHOP_*' });
+    user.write('.ssh/config', 'SendEnv SHOP_S*\n');
+    const env = { SHOP_STAGE: 'a b', SHOP_TOKEN: 'secret' };
+    const { stdout, stderr } = await user.run(exec('--all', '--debug', '--', 'env | grep ^SHOP_'), { env });
+    assert.equal(stdout, '10.0.1.1: SHOP_STAGE=a b\n');
+    assert.doesNotMatch(stderr, /using OpenSSH/);
+  });
+
   test(
     `${transport}: Ctrl-C says which hosts may still be running; --max-failures stops a rolling run`,
     SSH_NEEDS,

@@ -1,5 +1,5 @@
 import { systemError } from '../../diag/errors.ts';
-import type { NetworkNamespace } from '../../proc/namespaces.ts';
+import { entranceOf, type NetworkNamespace } from '../../proc/namespaces.ts';
 import { dumpSockDiag, type PayloadVisitor } from '../../sys/netlink.ts';
 import { addressFromBytes } from '../address.ts';
 import { type SocketActivity, type SocketSource, TCP_STATE, type TcpSocket, unreadIn } from '../socket.ts';
@@ -54,14 +54,15 @@ export function collectTableInodes(namespace: NetworkNamespace, inodes: Set<numb
   return dump(states, false, namespace, (buffer, start) => inodes.add(buffer.readUInt32LE(start + MESSAGE.inode)));
 }
 
-function dump(states: number, withInfo: boolean, { inode, viaPid }: NetworkNamespace, visit: PayloadVisitor) {
+function dump(states: number, withInfo: boolean, namespace: NetworkNamespace, visit: PayloadVisitor) {
+  const { inode } = namespace;
   if (inode < 0) return Promise.reject(systemError('EACCES', 'setns'));
   const request = Buffer.alloc(REQUEST_BYTES);
   request[0] = AF_INET;
   request[3] = withInfo ? 1 << (INET_DIAG_INFO - 1) : 0;
   request.writeUInt32LE(states, 52);
-  const file = viaPid === undefined ? undefined : { path: `/proc/${viaPid}/ns/net`, inode };
-  return dumpSockDiag(TCPDIAG_GETSOCK, request, visit, file);
+  const path = entranceOf(namespace);
+  return dumpSockDiag(TCPDIAG_GETSOCK, request, visit, path === undefined ? undefined : { path, inode });
 }
 
 export function parseDiagMessage(buffer: Buffer, start: number, end: number): TcpSocket {

@@ -78,7 +78,7 @@ export function stillOpen({ owner, sockets, fresh }: DeadHolding): DeadHolding {
 // `alloc` counts the whole host's sockets, and `inuse` those in one namespace's tables.
 function countTableless(namespaces: NetworkNamespace[]): number {
   let count = Number(/^TCP:.* alloc (\d+)/m.exec(readProcFile('self/net/sockstat'))?.[1]);
-  for (const { viaPid = 'self' } of namespaces) {
+  for (const { viaPid = 'self' } of namespaces.filter(({ boundAt }) => !boundAt)) {
     for (const file of ['sockstat', 'sockstat6']) {
       count -= Number(
         /^TCP6?: inuse (\d+)/m.exec(ifVisible(() => readProcFile(`${viaPid}/net/${file}`)) ?? '')?.[1] ?? 0,

@@ -3,7 +3,7 @@ import { describeError } from '../../diag/errors.ts';
 import { channel } from '../../diag/log/channel.ts';
 import type { TcpSocket } from '../../net/socket.ts';
 import type { SocketReader } from '../../net/socket-reader.ts';
-import type { NetworkNamespace } from '../../proc/namespaces.ts';
+import { entranceOf, isForeign, type NetworkNamespace } from '../../proc/namespaces.ts';
 import { isGone } from '../../proc/procfs.ts';
 import { monotonicMs } from '../../sys/clock.ts';
 import { keepKeys } from '../../text/collections.ts';
@@ -34,9 +34,9 @@ export class Snapshots {
         this.#last.set(namespace.inode, current);
         for (const sighting of current.values()) sightings.push(sighting);
       } catch (error) {
-        if (namespace.viaPid === undefined || error instanceof ContractError) throw error;
+        if (!isForeign(namespace) || error instanceof ContractError) throw error;
         if (!isGone(error)) unread++;
-        log.debug(`cannot read the network namespace of pid ${namespace.viaPid}: ${describeError(error)}`);
+        log.debug(`cannot read the network namespace ${entranceOf(namespace)}: ${describeError(error)}`);
       }
     }
     return { sightings, unread };
@@ -60,7 +60,7 @@ export class Snapshots {
       try {
         listeners.set(namespace.inode, await this.#reader.list('listen', namespace));
       } catch (error) {
-        if (namespace.viaPid === undefined || error instanceof ContractError) throw error;
+        if (!isForeign(namespace) || error instanceof ContractError) throw error;
       }
     }
     return listeners;

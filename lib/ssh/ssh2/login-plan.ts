@@ -1,4 +1,5 @@
 import type { Algorithms } from 'ssh2';
+import { matchesGlob } from '../../text/glob.ts';
 import { type Hop, type SshOption, setsAny } from '../route.ts';
 import { accountHome, type Resolved, UserConfig } from '../user-config.ts';
 import { type Credential, Keyring } from './keyring.ts';
@@ -10,6 +11,8 @@ export interface LoginPlan {
   port: number;
   user: string;
   credentials: Credential[];
+  /** The variables that SendEnv names. */
+  env: NodeJS.ProcessEnv;
   algorithms: Record<keyof typeof SSH2_ALGORITHMS, string[]> & Algorithms;
 }
 
@@ -52,6 +55,7 @@ export class LoginPlanner {
   readonly #config: UserConfig;
   readonly #keyring = new Keyring();
   readonly #home = accountHome();
+  readonly #variables = Object.entries(process.env);
 
   constructor(options: SshOption[]) {
     this.#config = new UserConfig(options);
@@ -100,7 +104,13 @@ export class LoginPlanner {
     });
     if (typeof credentials === 'string') return credentials;
     if (credentials.length === 0) return 'there is no key to offer';
-    return { hop, host: value('hostname'), port: Number(value('port')), user: value('user'), credentials, algorithms };
+    const env = this.#variablesNamed(resolved.get('sendenv') ?? []);
+    const [host, port, user] = [value('hostname'), Number(value('port')), value('user')];
+    return { hop, host, port, user, credentials, env, algorithms };
+  }
+
+  #variablesNamed(globs: string[]): NodeJS.ProcessEnv {
+    return Object.fromEntries(this.#variables.filter(([name]) => globs.some((glob) => matchesGlob(glob, name))));
   }
 }
 

@@ -47,7 +47,8 @@ export class Ssh2Transport implements Transport {
     stop: AbortSignal,
   ): Promise<RemoteCommand> {
     const through = bastion && (await this.#bastion(bastion, stop));
-    return execute(await this.#connect(target, through, stop), command, input);
+    const { env } = (await this.#plans.get(target)) as LoginPlan;
+    return execute(await this.#connect(target, through, stop), command, env, input);
   }
 
   async close(): Promise<void> {
@@ -123,7 +124,12 @@ function tunnel(bastion: Client, { host, port }: LoginPlan): Promise<Duplex> {
 }
 
 // From here on the request may have been sent, so nothing rejects and nothing is retried.
-function execute({ client, close }: Connection, command: string, input: (() => Readable) | undefined): RemoteCommand {
+function execute(
+  { client, close }: Connection,
+  command: string,
+  env: NodeJS.ProcessEnv,
+  input: (() => Readable) | undefined,
+): RemoteCommand {
   const [stdout, stderr] = [new PassThrough(), new PassThrough()];
   const exit: RemoteCommand['exit'] = new Promise((resolve) => {
     const endUnstarted = () => {
@@ -144,7 +150,7 @@ function execute({ client, close }: Connection, command: string, input: (() => R
       stdout.on('close', () => source.destroy());
     };
     try {
-      client.exec(command, {}, onChannel);
+      client.exec(command, { env }, onChannel);
     } catch {
       endUnstarted();
     }

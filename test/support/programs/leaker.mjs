@@ -82,6 +82,11 @@ const STEPS = {
     listener = undefined;
     say(`namespace ${readlinkSync('/proc/self/ns/net')}`);
   },
+  enterNamespace(path) {
+    const fd = openSync(path, 'r');
+    raw.setns(fd, 0x40000000);
+    raw.close(fd);
+  },
   uid: (uid) => process.setuid(uid),
   title(title) {
     process.title = title;

@@ -22,6 +22,7 @@ const send = checked('long send(int, void *, size_t, int)');
 export const close = checked('int close(int)');
 export const shutdown = checked('int shutdown(int, int)');
 export const unshare = checked('int unshare(int)');
+export const setns = checked('int setns(int, int)');
 
 const CLOEXEC = 0o2000000;
 
