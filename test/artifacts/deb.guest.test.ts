@@ -3,6 +3,7 @@ import { NFS_SETUP, sharedGuest, test } from '../support/guest.ts';
 import { mustRun, ROOT } from '../support/processes.ts';
 
 const LEAKER = `${ROOT}test/support/programs/leak-once.pl`;
+const [ERROR, WARNING, NOTICE] = [3, 4, 5].map((PRIORITY) => ({ PRIORITY }));
 const bootedGuest = sharedGuest({ systemd: true, setup: NFS_SETUP });
 let installing;
 
@@ -19,9 +20,8 @@ function theGuest() {
       cp ${LEAKER} /usr/local/bin/leak; dpkg --force-depends --force-unsafe-io -i ${deb}`);
     const configure = (name, toml) =>
       guest.sh(`cat >/etc/opswatch/${name}.toml <<'END'\n${toml}\nEND\nsystemctl kill --kill-whom=main -s HUP ${name}`);
-    const journal = (unit, pattern, options = '') => guest.shows(`journalctl -o cat -u ${unit} ${options}`, pattern);
     const property = (unit, name) => guest.sh(`systemctl show --value -p ${name} ${unit}`);
-    return { ...guest, deb, configure, journal, property };
+    return { ...guest, deb, configure, property };
   })();
   return installing;
 }
@@ -62,9 +62,9 @@ test("the hardened resreap ends another user's leaking service, by signal and by
     'resreap',
     'interval = 1.5\n[[rule]]\nname = "shop"\nunit = "shop"\naction = "signal"\n[[rule]]\nname = "cart"\nunit = "cart"\naction = "restart-unit"',
   );
-  await journal('resreap', /sent SIGTERM to .*shop.service/, '-p notice..notice');
+  await journal('resreap', /sent SIGTERM to .*shop.service/, NOTICE);
   await journal('resreap', /restarted: cart.service was restarted/);
-  await journal('resreap', /holds 3 persistent CLOSE_WAIT sockets/, '-p warning..warning');
+  await journal('resreap', /holds 3 persistent CLOSE_WAIT sockets/, WARNING);
   for (const name of ['shop', 'cart'])
     await shows(
       `systemctl show -p MainPID -p SubState ${name}`,
@@ -81,7 +81,7 @@ test('a bad file fails the reload; a frozen resreap is restarted by the watchdog
   const { sh, run, shows, journal, property } = await theGuest();
   await sh('cp /etc/opswatch/resreap.toml /run/good.toml; echo "limt = 3" >>/etc/opswatch/resreap.toml');
   assert.notEqual((await run('systemctl reload resreap')).status, 0);
-  await journal('resreap', /limt: unknown key/, '-p err');
+  await journal('resreap', /limt: unknown key/, ERROR);
   await sh(`cp /run/good.toml /etc/opswatch/resreap.toml; systemctl reload resreap
     mkdir /etc/systemd/system/resreap.service.d; printf '[Service]\\nWatchdogSec=8\\n' >/etc/systemd/system/resreap.service.d/quick.conf
     systemctl daemon-reload; systemctl restart resreap`);
@@ -123,15 +123,15 @@ test('while a mount is hung, both start, work and stop on time; nfscheck reports
   // With another mount inside the hung one, which is what stalls a strict sandbox.
   await sh(`share hung; mkdir /home/hung /srv/hung/inner; mount -t nfs -o vers=4.2,actimeo=0 127.0.0.1:/srv/hung /home/hung
     mount -t tmpfs inner /home/hung/inner; guest-nfsd drop`);
-  await journal('nfscheck', /\/home\/hung is hung.*is silent/, '-p err');
+  await journal('nfscheck', /\/home\/hung is hung.*is silent/, ERROR);
   await sh('systemctl stop resreap nfscheck');
   assert.deepEqual([await property('resreap', 'Result'), await property('nfscheck', 'Result')], ['success', 'success']);
   await sh('systemctl start resreap nfscheck; rm /run/cart/leaked; systemctl restart cart');
-  const sinceStart = async (unit) => `--grep . _PID=${await property(unit, 'MainPID')}`;
+  const sinceStart = async (unit) => ({ _PID: await property(unit, 'MainPID') });
   await journal('resreap', /cart.service was restarted/, await sinceStart('resreap'));
   await journal('nfscheck', /\/home\/hung is hung/, await sinceStart('nfscheck'));
   await sh('guest-nfsd undrop');
-  await journal('nfscheck', /\/home\/hung is ok, after \S+ hung/, '-p notice');
+  await journal('nfscheck', /\/home\/hung is ok, after \S+ hung/, NOTICE);
 });
 
 test('an upgrade keeps edited configs, and removal stops the services', async () => {

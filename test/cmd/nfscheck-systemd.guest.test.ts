@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict';
-import { NFS_SETUP, sharedGuest, test } from '../support/guest.ts';
+import { NFS_SETUP, SHARED, sharedGuest, test } from '../support/guest.ts';
 
 const NFSCHECK = 'node dist/bin/nfscheck.cjs';
 const theGuest = sharedGuest({
@@ -41,10 +41,10 @@ test('--remount goes through the mount unit, and keeps an automount working', as
     printf '[Unit]\\nBindsTo=mnt-my\\\\x2ddata\\\\x24x.mount\\nAfter=mnt-my\\\\x2ddata\\\\x24x.mount\\n[Service]\\nExecStart=sleep 600\\n' >'/etc/systemd/system/my\\x2dapp.service'
     systemctl start 'my\\x2dapp'
     for folder in /srv/auto3 '/srv/my-data$x'; do replace $folder; done; exportfs -f
-    ${NFSCHECK} watch -i 3 -t 20 --failures 1 --remount --cooldown 1 --remount-timeout 90 >/run/watch.log 2>&1 &`);
-  await guest.shows('cat /run/watch.log', /auto3 was remounted through mnt-auto3.mount/);
-  await guest.shows('cat /run/watch.log', /my-data\$x was remounted through mnt-my/);
+    ${NFSCHECK} watch -i 3 -t 20 --failures 1 --remount --cooldown 1 --remount-timeout 90 >${SHARED}/watch.log 2>&1 &`);
+  await guest.writes('watch.log', /auto3 was remounted through mnt-auto3.mount/);
+  await guest.writes('watch.log', /my-data\$x was remounted through mnt-my/);
   assert.equal(await guest.sh("systemctl is-active mnt-auto3.automount /mnt/auto3 '/mnt/my-data$x' | uniq"), 'active');
-  await guest.shows("journalctl -o cat -u 'my\\x2dapp'", /Started[\s\S]*Stopped[\s\S]*Started/);
+  await guest.journal('my\\x2dapp', /Started[\s\S]*Stopped[\s\S]*Started/);
   assert.deepEqual(await statuses(guest, "/mnt/auto3 '/mnt/my-data$x'"), [0, '/mnt/auto3 ok', '/mnt/my-data$x ok']);
 });

@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict';
-import { NFS_SETUP, sharedGuest, test } from '../support/guest.ts';
+import { NFS_SETUP, SHARED, sharedGuest, test } from '../support/guest.ts';
 
 const theGuest = sharedGuest({ setup: NFS_SETUP });
 const NFSCHECK = 'node dist/bin/nfscheck.cjs';
@@ -73,13 +73,10 @@ test('stale when the export is removed, or its directory replaced', async () => 
 
 const startWatch = async (guest, name, args, variables = '') => {
   await guest.sh(
-    `${variables} ${NFSCHECK} watch -i 1 -t 5 --failures 2 --state-dir /run/state-${name} ${args} >/run/${name}.log 2>&1 & echo $! >/run/${name}.pid`,
+    `${variables} ${NFSCHECK} watch -i 1 -t 5 --failures 2 --state-dir /run/state-${name} ${args} >${SHARED}/${name}.log 2>&1 & echo $! >/run/${name}.pid`,
   );
-  return {
-    logs: (pattern) => guest.shows(`cat /run/${name}.log`, pattern),
-    stop: () =>
-      guest.sh(`kill $(cat /run/${name}.pid); until grep -q '"stopped"' /run/${name}.log; do sleep 0.1; done`),
-  };
+  const logs = (pattern) => guest.writes(`${name}.log`, pattern);
+  return { logs, stop: () => guest.sh(`kill $(</run/${name}.pid)`).then(() => logs(/"stopped"/)) };
 };
 const REPLACE = 'replace /srv/$N; exportfs -f';
 
@@ -182,6 +179,6 @@ test('dropped packets: hung and silent, never detached, and nothing piles up', a
   await watch.logs(/(is hung[\s\S]*){2}"event":"check"/);
   assert.ok(Number(await guest.sh('pgrep -cx nfscheck-probe || true')) <= 1);
   await watch.stop();
-  assert.doesNotMatch(await guest.sh('cat /run/dropped.log'), /"event":"remount"/);
+  assert.doesNotMatch(guest.readShared('dropped.log'), /"event":"remount"/);
   assert.equal(await guest.sh('grep -c /mnt/dropped /proc/mounts'), '2');
 });

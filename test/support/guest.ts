@@ -7,6 +7,9 @@ import { until } from './wait.ts';
 
 const GUEST = join(ROOT, 'test/support/guest');
 
+/** A folder of the guest's that the host can read. */
+export const SHARED = '/.guest/io';
+
 export const test = testNeeding('apt-get', 'dpkg-deb', () => process.arch !== 'x64' && 'amd64');
 
 /** Boots a throw-away kernel, and runs shell scripts in it as root, in the project's folder. */
@@ -56,8 +59,40 @@ export async function bootGuest(t, { systemd = false, packages = '', setup = 'tr
     );
   }
 
+  const readShared = (name) => (existsSync(join(io, name)) ? readFileSync(join(io, name), 'utf8') : '');
+  /** Waits on text that the host can read by itself, which costs the guest nothing. */
+  const awaitText = (read, pattern) =>
+    until(
+      () => pattern.exec(read()),
+      () => `${pattern} in:\n${read().slice(-3000)}`,
+      180_000,
+      100,
+    );
+
+  /** The journal's messages for a unit, or only those with these fields, such as PRIORITY. */
+  function messagesOf(unit, fields = {}) {
+    const entries = readShared('journal')
+      .split('\n')
+      .slice(0, -1)
+      .map((line) => JSON.parse(line));
+    return entries
+      .filter((entry) => [entry._SYSTEMD_UNIT, entry.UNIT].includes(`${unit}.service`))
+      .filter((entry) => Object.entries(fields).every(([name, value]) => entry[name] === String(value)))
+      .map((entry) => entry.MESSAGE)
+      .join('\n');
+  }
+
+  if (systemd) await sh(`journalctl --follow --no-tail --all -o json >${SHARED}/journal &`, 600_000);
   await sh(setup, 600_000);
-  return { run, sh, shows, io };
+  return {
+    run,
+    sh,
+    shows,
+    readShared,
+    /** Waits until a file in SHARED matches. */
+    writes: (name, pattern) => awaitText(() => readShared(name), pattern),
+    journal: (unit, pattern, fields) => awaitText(() => messagesOf(unit, fields), pattern),
+  };
 }
 
 /** One guest for a whole file, booted by the first test that asks. */
