@@ -1,12 +1,19 @@
 import { setFlagsFromString } from 'node:v8';
 
-/**
- * Wraps the loading of a daemon. Its time goes to system calls, so the optimising compilers
- * and a growing young generation gain little, and cost a quarter of its memory.
- */
+const FLAGS = [
+  // A daemon's time goes to system calls, so the optimising compilers and a growing
+  // young generation gain little, and cost a quarter of its memory.
+  '--no-turbofan',
+  '--no-maglev',
+  '--semi-space-growth-factor=1',
+  // Left alone, V8 lets old snapshots pile up to four times the live heap.
+  '--heap-growing-percent=30',
+];
+
+/** Wraps the loading of a daemon. */
 export function withSmallHeap<Code>(load: () => Promise<Code>): () => Promise<Code> {
   return () => {
-    for (const flag of ['--no-turbofan', '--no-maglev', '--semi-space-growth-factor=1']) setFlagsFromString(flag);
+    for (const flag of FLAGS) setFlagsFromString(flag);
     return load();
   };
 }
