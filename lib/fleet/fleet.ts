@@ -79,7 +79,7 @@ export class Fleet {
       if (!current) throw new UsageError('no farm is chosen; see sssh farms, then run sssh set-farm ID or add -f FARM');
       return scalr.farmSource(current.farm, current.isId);
     }
-    if (this.flags.has('farm')) throw new UsageError('-f names a Scalr farm, and this inventory is not from Scalr');
+    if (this.flags.has('farm')) throw this.#notScalr('-f');
     const given = this.flags.value('inventory', parseText);
     if (given) return fileSource(given);
     const { file, command = '', source, name } = this.profile as Profile;
@@ -113,9 +113,15 @@ export class Fleet {
     return { source, inventory, ...select(inventory.servers, terms, recallShown(source, isNamed)) };
   }
 
+  #notScalr(what: string): UsageError {
+    const problem = this.flags.has('inventory')
+      ? '--inventory is not; drop one of them'
+      : `the profile ${this.profile?.name} is not; choose one with source = "scalr" by --profile`;
+    return new UsageError(`${what} is for Scalr, and ${problem}`);
+  }
+
   async #openScalr(): Promise<Scalr> {
-    if (!this.isScalr)
-      throw new UsageError(`sssh ${this.flags.command.name} is for Scalr, and this inventory is not from Scalr`);
+    if (!this.isScalr) throw this.#notScalr(`sssh ${this.flags.command.name}`);
     const { api: profileApi, scalr_config: path, env } = this.profile ?? {};
     const api =
       this.flags.value('api', (text) => text as Api) ??

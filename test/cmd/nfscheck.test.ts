@@ -30,6 +30,7 @@ for (const [args, expectedStatus, output] of [
   [['-v'], 0, /^nfscheck \d/],
   [['--help'], 0, /--timeout SEC/],
   [['--type', 'lustre'], 0, /^No mounts of type lustre.\n$/],
+  [['--type', 'proc', '--exclude', '/*'], 0, /^No mounts of type proc that are not excluded.\n$/],
   [['--type', 'lustre', '--json'], 0, /^\{"mounts":\[\]\}\n$/],
   [['/proc'], 2, /^not-mounted +\/proc .* it is on proc at \/proc$/m],
   [['/proc', '-q'], 2, /^$/],

@@ -17,7 +17,8 @@ for (const [args, message] of [
   [['connect', '-i', 'nokey', 'web1'], /there is no key file/],
   [['exec', 'web1', 'uptime'], /give the command after --/],
   [['exec', '--', 'true'], /name the servers, or give --all/],
-  [['exec', '!db1', '--', 'true'], /name the servers, or give --all/],
+  [['exec', '!db1', '--', 'true'], /an exclusion alone selects nothing here; add --all/],
+  [['farms'], /sssh farms is for Scalr, and --inventory is not/],
   [['exec', '', '--', 'true'], /is a variable unset/],
   [['exec', '--all', 'web1', '--', 'true'], /--all takes only exclusions/],
   [['exec', 'web1', 'wbe2', '--', 'true'], /no server matches "wbe2"/],
@@ -27,7 +28,6 @@ for (const [args, message] of [
   [['exec', 'web1', '!web*', '--', 'true'], /leave no server/],
   [['exec', '--failed', '--', 'true'], /the last run was not on hosts/],
   [['exec', '--all', '--parallel', '0', '--', 'true'], /--parallel: "0"/],
-  [['farms'], /is for Scalr/],
   [['--profile', 'x', 'list'], /config.toml: no such file/],
 ]) {
   test(`sssh ${args.join(' ')} exits 2 with one line`, async (t) => {
@@ -101,7 +101,7 @@ test("a profile runs the user's own aws, and caches for each of its settings", a
   );
   const { stdout, stderr } = await user.run(['exec', '--dry-run', 'role=web']);
   assert.match(stdout, /1 server:\n {2}web \(ec2-user@10.0.0.1\) through i-0c \(ec2-user@203.0.113.9\)\n$/);
-  assert.match(stderr, /left out, as not running: web-\w+ \(stopped\)/);
+  assert.match(stderr, /left out, as not running or not reachable: web-\w+ \(stopped\)/);
   assert.match(await user.fails(2, 'exec', '0-1', '--', 'true'), /\(stopped\) is not running/);
   await user.run(['list'], { env: { AWS_PROFILE: 'other' } });
   assert.equal(readFileSync(join(user.home, '.sssh/runs'), 'utf8'), 'run\nrun\n');

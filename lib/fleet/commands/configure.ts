@@ -44,7 +44,7 @@ async function gather(flags: Invocation) {
     return text;
   };
   try {
-    const apiName = await answer('api', 'API (query or v2)');
+    const apiName = await answer('api', 'API (v2, or query for the older XML one)');
     const api = APIS.find((name) => name === apiName);
     if (!api) throw new UsageError('the API is query or v2');
     const url = parseEndpoint(await answer('url', "Scalr's URL"));

@@ -14,7 +14,10 @@ const path = () => ssshPath('last-run.json');
 
 export function readLastRun({ scope, description }: InventorySource): LastRun {
   const run = readStored<LastRun>(path(), scope);
-  if (!run) throw new UsageError(`the last run was not on ${description}, or did not finish; name the servers`);
+  if (!run)
+    throw new UsageError(
+      `the last run was not on ${description}, or did not finish; give the same --inventory, --profile or -f again, or name the servers`,
+    );
   return run;
 }
 

@@ -21,7 +21,11 @@ export async function chooseTargets(flags: Invocation, selectors: string[]): Pro
   const namesSome = selectors.some((selector) => !/^[!^]/.test(selector));
   const rerun = (['failed', 'skipped'] as const).filter((flag) => flags.has(flag));
   if (!namesSome && !flags.has('all') && rerun.length === 0)
-    throw new UsageError('name the servers, or give --all: sssh exec SELECTOR... -- COMMAND');
+    throw new UsageError(
+      selectors.length > 0 || flags.has('exclude')
+        ? 'an exclusion alone selects nothing here; add --all to run on every other server'
+        : 'name the servers, or give --all: sssh exec SELECTOR... -- COMMAND',
+    );
   if (flags.has('all') && (namesSome || rerun.length > 0))
     throw new UsageError('--all takes only exclusions; drop it to run on fewer');
 
@@ -40,11 +44,11 @@ export async function chooseTargets(flags: Invocation, selectors: string[]): Pro
   }
   const notRunning = servers.filter(({ state }) => state !== 'running');
   const refused = notRunning.find((server) => picked.indexed.has(server) && server.state === 'down');
-  if (refused) throw new UsageError(`${describe(refused)} is not running; leave it out`);
+  if (refused) throw new UsageError(`${describe(refused)} is not running or cannot be reached; leave it out`);
   const leftOut = new Set(notRunning.filter((server) => !picked.indexed.has(server)));
   if (leftOut.size > 0)
     warn(
-      `left out, as not running: ${[...leftOut].slice(0, 10).map(describe).join(', ')}${leftOut.size > 10 ? ` and ${leftOut.size - 10} more` : ''}`,
+      `left out, as not running or not reachable: ${[...leftOut].slice(0, 10).map(describe).join(', ')}${leftOut.size > 10 ? ` and ${leftOut.size - 10} more` : ''}`,
     );
 
   const hosts: Targets['hosts'] = [];

@@ -7,8 +7,9 @@ import { fullDetail, type MountReport, SEVERITY, worstSeverity } from '../status
 
 const MAX_PATHS_NAMED = 5;
 
-export function asTable(mounts: MountReport[], { types }: CheckSettings): string[] {
-  if (mounts.length === 0) return [`No mounts of type ${types.join(' or ')}.`];
+export function asTable(mounts: MountReport[], { types, exclude }: CheckSettings): string[] {
+  if (mounts.length === 0)
+    return [`No mounts of type ${types.join(' or ')}${exclude.length > 0 ? ' that are not excluded' : ''}.`];
   const table = formatTable<MountReport>(
     [
       { title: 'STATUS', cell: ({ status }) => status },

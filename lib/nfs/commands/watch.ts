@@ -90,5 +90,7 @@ export function watchSettings(flags: Invocation, config: WatcherConfig, paths?: 
 export function describeWatch({ check, intervalMs, heal }: WatchSettings): string {
   const what = check.paths.length > 0 ? check.paths.join(', ') : `every mount of type ${check.types.join(' or ')}`;
   const cure = heal ? (heal.dryRun ? 'saying which it would remount' : 'remounting stale ones') : 'only reporting';
-  return `watching ${what} every ${formatDuration(intervalMs)}, ${cure}`;
+  const expected = check.fstab ? ` and those that ${check.fstab} expects` : '';
+  const excluded = check.exclude.length > 0 ? ` (excluding ${check.exclude.join(', ')})` : '';
+  return `watching ${what}${expected}${excluded} every ${formatDuration(intervalMs)}, ${cure}`;
 }
