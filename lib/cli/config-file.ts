@@ -29,13 +29,17 @@ export async function parseConfig<Schema extends z.ZodType>(
   }
   const result = await schema.safeParseAsync(settings);
   if (result.success) return result.data;
+  const belongsAtTop = (key: string) =>
+    key === 'version' || (schema instanceof z.ZodObject && Object.hasOwn(schema.shape, key));
   const mistakes = result.error.issues
     .flatMap((issue) => {
       if (issue.code !== 'unrecognized_keys') return [{ path: issue.path, message: issue.message }];
       const known = issue.message.split(' ');
       return issue.keys.map((key) => ({
         path: [...issue.path, key],
-        message: `unknown key${didYouMean(key, known) || `; this table takes ${known.join(', ')}`}`,
+        message: belongsAtTop(key)
+          ? 'unknown key here; move it above the first line that starts with ['
+          : `unknown key${didYouMean(key, known) || `; this table takes ${known.join(', ')}`}`,
       }));
     })
     .slice(0, MAX_MISTAKES_SHOWN)

@@ -1,7 +1,7 @@
 import { basename } from 'node:path';
 import { describeError, Failure } from '../diag/errors.ts';
 import { channel } from '../diag/log/channel.ts';
-import { consoleDestination } from '../diag/log/console.ts';
+import { consoleDestination, warningLine } from '../diag/log/console.ts';
 import type { Destination } from '../diag/log/record.ts';
 import { type LogRule, setLogRules, tapLog } from '../diag/log/routing.ts';
 import type { TargetSpec } from '../diag/log/spec.ts';
@@ -39,7 +39,7 @@ export async function startLogging(options: LogOptions = {}): Promise<void> {
       // Entries that name one file share it.
       const key = JSON.stringify([target.kind, target.options.name ?? target.options.file ?? target.options.ident]);
       try {
-        opened.set(key, opened.get(key) ?? (await openTarget(target, options)) ?? stderr);
+        opened.set(key, opened.get(key) ?? (await openTarget(target, options, stderr)));
         destinations.push(opened.get(key) as Destination);
       } catch (error) {
         if (!(error instanceof Failure)) throw error;
@@ -69,15 +69,24 @@ export async function startLogging(options: LogOptions = {}): Promise<void> {
   for (const problem of problems) log.warning(`${describeError(problem)}; going on without that log target`);
 }
 
-/** Undefined for the console. */
-async function openTarget({ kind, options }: TargetSpec, { ident }: LogOptions): Promise<Destination | undefined> {
+async function openTarget(
+  { kind, options }: TargetSpec,
+  { ident }: LogOptions,
+  stderr: Destination,
+): Promise<Destination> {
   const append = 'append' in options;
   if (kind === 'file') return (await import('../diag/log/file.ts')).fileDestination(options.name ?? '', { append });
-  if (kind === 'syslog')
-    return (await import('../sys/syslog.ts')).syslogDestination(
-      options.ident ?? ident ?? basename(process.argv[1] ?? 'node'),
+  if (kind === 'syslog') {
+    const { SYSLOG_SOCKET, syslogDestination } = await import('../sys/syslog.ts');
+    return syslogDestination(options.ident ?? ident ?? basename(process.argv[1] ?? 'node'), SYSLOG_SOCKET, (error) =>
+      stderr.write(
+        warningLine(
+          `cannot send to ${SYSLOG_SOCKET}: ${describeError(error)}; records for syslog are lost until it takes them`,
+        ),
+      ),
     );
-  if (kind !== 'ringbuffer') return undefined;
+  }
+  if (kind !== 'ringbuffer') return stderr;
   const { RingBuffer } = await import('../diag/recorder/ring-buffer.ts');
   return new RingBuffer({ file: options.file, sizeBytes: options.size ? Number(options.size) : undefined, append });
 }

@@ -52,6 +52,7 @@ function addProgram(): void {
   // Only what runs, and each package's licence.
   const unused = `find node_modules -type f ! -iname 'licen[cs]e*' ! -name '*.js' ! -name '*.[cm]js' ! -name '*.json' ! -name '*.node' -delete
     rm -rf package-lock.json node_modules/*/test node_modules/*/examples node_modules/*/benchmark* node_modules/@koromix/*/musl_* node_modules/zod/src
+    rm -rf node_modules/buildcheck node_modules/cpu-features node_modules/nan node_modules/*/.eslintrc.js
     find . -type d -empty -delete; find . -type f -exec chmod 644 {} +`;
   execFileSync('sh', ['-ec', unused], inHome);
 

@@ -26,7 +26,7 @@ function theGuest() {
   return installing;
 }
 
-test('installed, both services run on their own Node, and only report', async () => {
+test('installed, both services run on their own Node, and only report', async (t) => {
   const { sh, shows, journal, property } = await theGuest();
   assert.equal(
     await sh('systemctl is-active resreap nfscheck; systemctl is-enabled resreap nfscheck'),
@@ -40,9 +40,11 @@ test('installed, both services run on their own Node, and only report', async ()
     await sh('journalctl -o cat -u resreap -u nfscheck'),
     /falling back|could not be inspected|cannot /,
   );
-  assert.ok(
-    Number(/exposure level for resreap.service: ([\d.]+)/.exec(await sh('systemd-analyze security resreap'))[1]) <= 4,
+  const exposures = (await sh('systemd-analyze security resreap nfscheck')).match(
+    /(?<=exposure level for )\S+ [\d.]+/g,
   );
+  t.diagnostic(exposures.join(', '));
+  assert.ok(Number(/^resreap.service: (.*)/.exec(exposures[0])[1]) <= 4);
   assert.match(await sh('zcat /usr/share/man/man1/sssh.1.gz'), /max\\-failures N/);
   assert.match(
     await sh(
@@ -81,7 +83,8 @@ test('a bad file fails the reload; a frozen resreap is restarted by the watchdog
   const { sh, run, shows, journal, property } = await theGuest();
   await sh('cp /etc/opswatch/resreap.toml /run/good.toml; echo "limt = 3" >>/etc/opswatch/resreap.toml');
   assert.notEqual((await run('systemctl reload resreap')).status, 0);
-  await journal('resreap', /limt: unknown key/, ERROR);
+  await journal('resreap', /reload failed, so the old settings stay.*limt: unknown key/, ERROR);
+  await shows('systemctl show -p StatusText -p SubState resreap', /the last reload failed[\s\S]*SubState=running/);
   await sh(`cp /run/good.toml /etc/opswatch/resreap.toml; systemctl reload resreap
     mkdir /etc/systemd/system/resreap.service.d; printf '[Service]\\nWatchdogSec=8\\n' >/etc/systemd/system/resreap.service.d/quick.conf
     systemctl daemon-reload; systemctl restart resreap`);

@@ -32,6 +32,15 @@ test('OPSWATCH_LOG sends each channel where it says, at its level', ['python3'],
   await syslog.prints(/^<31>mine\[\d+\]: reap: started/m);
 });
 
+test('a syslog that cannot be reached is named once, on stderr', async () => {
+  const withoutDev = ['unshare', '-m', 'sh', '-ec', 'mount -t tmpfs none /dev; touch /dev/null; exec "$@"', 'sh'];
+  const { status, stderr } = await run([...withoutDev, ...command('resreap', 'scan', '-i', '0.05')], {
+    env: { OPSWATCH_LOG: '*:DEBUG@syslog' },
+  });
+  assert.match(stderr, /^\{"level":"warning".*cannot send to \/dev\/log: no such file or directory.*\}\n$/);
+  assert.equal(status, 0);
+});
+
 test('OPSWATCH_DEBUG=1 is -D, and a mistake in a variable stops each command with its position', async () => {
   assert.match((await run(command('nfscheck'), { env: { OPSWATCH_DEBUG: '1' } })).stderr, /"level":"debug"/);
   for (const [name, args, expected] of [

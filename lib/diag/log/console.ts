@@ -14,7 +14,11 @@ export function consoleDestination(forceJson: boolean): Destination {
 }
 
 export function lossNotice(lostLines: number): string {
-  const msg = `${lostLines} log lines were lost: the log could not be written`;
+  return warningLine(`${lostLines} log lines were lost: the log could not be written`);
+}
+
+/** For trouble with a target, which the channels may lead straight back to. */
+export function warningLine(msg: string): string {
   return `${JSON.stringify({ level: 'warning', time: new Date().toISOString(), channel: 'diag', msg })}\n`;
 }
 

@@ -14,7 +14,8 @@ for (const [text, message] of [
   ['', /c.toml:1: rule: the file has no rule/],
   [`version = 2\n${RULE}`, /c.toml:1: this release reads version = 1/],
   [`\nintervall = 2\n${RULE}`, /c.toml:2: intervall: unknown key \(did you mean interval\?\)/],
-  [`${RULE}interval = 2`, /c.toml:3: interval: unknown key; this table takes name, /],
+  [`${RULE}interval = 2`, /c.toml:3: interval: unknown key here; move it above the first line that starts with \[/],
+  [`${RULE}colour = 2`, /c.toml:3: colour: unknown key; this table takes name, /],
   [
     `${RULE}limit = 1\n${RULE.replace('a"', 'b"')}# limit\nlimit = 0`,
     /^c.toml:7: limit: "0" is not a whole number[^|]*$/,
