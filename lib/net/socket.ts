@@ -4,7 +4,7 @@ export type SocketState = 'close-wait' | 'listen';
 
 export interface TcpSocket {
   /** The same for one socket in every snapshot of one source, and changes when it is accepted. */
-  id: string;
+  id: string | number;
   /** 0 until the connection is accepted. Undefined if the source cannot tell. */
   inode: number | undefined;
   /** The owner, from a source that gives no inode. */

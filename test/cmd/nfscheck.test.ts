@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { bin, run } from '../support/processes.ts';
+import { bin, run, scratchFolder, writeInto } from '../support/processes.ts';
 
 const nfscheck = (...args) => run([process.execPath, bin('nfscheck'), ...args]);
 
@@ -47,3 +47,17 @@ for (const [args, expectedStatus, output] of [
     assert.equal(status, expectedStatus);
   });
 }
+
+test('a runtime folder that cannot be made costs a warning, and no time', async () => {
+  const { status, stderr } = await run([process.execPath, bin('nfscheck'), '--type', 'proc', '/proc'], {
+    env: { RUNTIME_DIRECTORY: '/proc/x/y' },
+  });
+  assert.match(stderr, /cannot use \/proc\/x\/y: no such file or directory/);
+  assert.equal(status, 0);
+});
+
+test('check-config tells of fstab and of exclusions, beside the named paths', async () => {
+  const config = writeInto(scratchFolder(), 'c.toml', 'paths = ["/mnt/a"]\nfstab = true\nexclude = ["/mnt/b"]');
+  const { stdout } = await nfscheck('check-config', config);
+  assert.match(stdout, /watching \/mnt\/a and those that \/etc\/fstab expects \(excluding \/mnt\/b\) every 10s/);
+});

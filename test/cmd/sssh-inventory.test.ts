@@ -44,6 +44,16 @@ test('after a filtered list, only the indexes that it showed mean anything', asy
   assert.match(await user.fails(2, '--inventory', 'hosts', 'exec', '--dry-run', '0'), /showed no server at 0/);
 });
 
+test('a home folder that cannot be made is an error, since no host key could be pinned', async (t) => {
+  const user = ssshUser(t, { hosts: '127.0.0.1:1' }, { env: { HOME: '/proc/x/y' } });
+  assert.match(await user.fails(1, '--inventory', 'hosts', 'connect', '127.0.0.1'), /cannot write the host keys/);
+});
+
+test('a Scalr command under another kind of profile names that profile', async (t) => {
+  const user = ssshUser(t, { '.sssh/config.toml': 'default = "prod"\n[profile.prod]\nfile = "hosts"' });
+  assert.match(await user.fails(2, 'farms'), /sssh farms is for Scalr, and the profile prod is not; .*--profile/);
+});
+
 test('an output folder that cannot be made is an error, before anything runs', async (t) => {
   const user = ssshUser(t, { hosts: '127.0.0.1:1' });
   assert.match(

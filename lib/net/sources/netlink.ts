@@ -70,10 +70,10 @@ export function parseDiagMessage(buffer: Buffer, start: number, end: number): Tc
   const addressBytes = family === 4 ? 4 : 16;
   const inode = buffer.readUInt32LE(start + MESSAGE.inode);
   const peerPort = buffer.readUInt16BE(start + MESSAGE.peerPort);
-  // The cookie, and one more byte that differs before and after accept().
-  buffer[start + MESSAGE.cookie + 8] = inode === 0 ? 0 : 1;
+  // Cookies come from a counter and are never 0, so 48 bits tell them apart. A number is a cheaper key than text.
+  const cookie = buffer.readUIntLE(start + MESSAGE.cookie, 6);
   return {
-    id: buffer.toString('hex', start + MESSAGE.cookie, start + MESSAGE.cookie + 9),
+    id: inode === 0 ? -cookie : cookie,
     inode,
     family,
     localAddress: addressFromBytes(buffer, start + MESSAGE.localAddress, addressBytes),

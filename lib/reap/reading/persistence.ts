@@ -17,7 +17,7 @@ export interface Sighting {
 }
 
 /** By socket id, for one namespace. */
-export type Sightings = Map<string, Sighting>;
+export type Sightings = Map<TcpSocket['id'], Sighting>;
 
 const MIN_GRACE_MS = 5000;
 const MAX_GRACE_MS = 60_000;
