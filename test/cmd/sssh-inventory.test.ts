@@ -54,6 +54,15 @@ test('a Scalr command under another kind of profile names that profile', async (
   assert.match(await user.fails(2, 'farms'), /sssh farms is for Scalr, and the profile prod is not; .*--profile/);
 });
 
+test('the same command in two config folders is two inventories', async (t) => {
+  const user = ssshUser(t);
+  for (const stage of ['test', 'live']) {
+    user.write(`${stage}/hosts`, `${stage}-web`);
+    const config = user.write(`${stage}/config.toml`, 'default = "all"\n[profile.all]\ncommand = "cat hosts"');
+    assert.match(await user.says('--config', config, 'list'), new RegExp(`${stage}-web`));
+  }
+});
+
 test('an output folder that cannot be made is an error, before anything runs', async (t) => {
   const user = ssshUser(t, { hosts: '127.0.0.1:1' });
   assert.match(

@@ -50,7 +50,7 @@ export function commandSource(
   };
   return {
     kind: 'command',
-    scope: `command ${shortDigest(JSON.stringify([command, choosing.sort()]))}`,
+    scope: `command ${shortDigest(JSON.stringify([command, realPath(folder), choosing.sort()]))}`,
     description: name,
     read,
   };
