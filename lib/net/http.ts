@@ -3,6 +3,7 @@ import { type ClientRequest, type IncomingMessage, request as plainRequest } fro
 import { type RequestOptions, request as secureRequest } from 'node:https';
 import { isIP, type Socket } from 'node:net';
 import { unescape as percentDecode } from 'node:querystring';
+import { Duplex } from 'node:stream';
 import { connect as secureConnect } from 'node:tls';
 import { Failure } from '../diag/errors.ts';
 import { faultPoint } from '../diag/faults.ts';
@@ -79,7 +80,9 @@ async function open({ url, method, headers }: HttpRequest, signal: AbortSignal):
   signal.addEventListener('abort', () => socket.destroy());
   socket.on('error', () => {});
   if (answer.statusCode !== 200) throw new Failure(`the proxy ${proxy.host} answered HTTP ${answer.statusCode}`);
-  return secureRequest({ ...options, createConnection: () => secureConnect({ socket, ...identityOf(url) }) });
+  // Node 22 and 24 hang up on a socket whose peer has already answered, as a quick TLS server has. Behind a stream they cannot tell.
+  const tunnel = Duplex.from({ readable: socket, writable: socket }).on('error', () => {});
+  return secureRequest({ ...options, createConnection: () => secureConnect({ socket: tunnel, ...identityOf(url) }) });
 }
 
 function requestTo(server: URL, options: RequestOptions): ClientRequest {
