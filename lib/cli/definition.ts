@@ -41,7 +41,7 @@ export interface ProgramDefinition {
   failureOutput?(args: string[], message: string): string | undefined;
 }
 
-export const STANDARD_OPTIONS: OptionDefinitions = {
+const STANDARD_OPTIONS: OptionDefinitions = {
   help: { short: 'h', help: 'show this help' },
   version: { short: 'v', help: 'show the version' },
 };

@@ -10,7 +10,7 @@ export function printJson(value: unknown): void {
   print(printableJson(JSON.stringify(value, (_, field) => field ?? null, process.stdout.isTTY ? 2 : undefined)));
 }
 
-export function usesColour(stream: NodeJS.WriteStream = process.stdout): boolean {
+function usesColour(stream: NodeJS.WriteStream = process.stdout): boolean {
   return stream.isTTY === true && !process.env.NO_COLOR && process.env.TERM !== 'dumb';
 }
 

@@ -201,7 +201,7 @@ function existingKey(text: string): string {
 }
 
 /** `realm` tells apart private networks that use the same addresses. */
-export function addressPin({ host, port = 22 }: Pick<Login, 'host' | 'port'>, realm?: string): string {
+function addressPin({ host, port = 22 }: Pick<Login, 'host' | 'port'>, realm?: string): string {
   return pinName('host', `${host.toLowerCase()}-${port}`, realm);
 }
 

@@ -53,7 +53,7 @@ export function parseMountinfo(raw: string): Mount[] {
     });
 }
 
-export function parseMountOptions(text: string): Map<string, string> {
+function parseMountOptions(text: string): Map<string, string> {
   return new Map(text.split(',').map((option) => [option.replace(/=.*/s, ''), /=(.*)/s.exec(option)?.[1] ?? '']));
 }
 

@@ -17,7 +17,6 @@ interface Residence {
   inode: number;
   /** We may not inspect the process. */
   isHidden: boolean;
-  /** In whole milliseconds since the first census, because small integers cost no allocation. */
   firstSeenMs: number;
   isSettled: boolean;
   lastRound: number;
@@ -50,7 +49,6 @@ export class NamespaceCensus {
   // Changed in place: a new table for each scan outlives the young heap, and shows in resident memory.
   readonly #known = new Map<number, Residence>();
   #refreshedMs = Number.NEGATIVE_INFINITY;
-  #startMs: number | undefined;
   #rounds = 0;
 
   /** Ours comes first. `hidden` counts the processes that we may not inspect. */
@@ -59,8 +57,6 @@ export class NamespaceCensus {
     if (refresh) this.#refreshedMs = nowMs;
     const own = ownNamespace();
     const found = new Map([[own.inode, own]]);
-    this.#startMs ??= nowMs;
-    const elapsedMs = Math.round(nowMs - this.#startMs);
     const round = ++this.#rounds;
     let hidden = 0;
     await forEachInSlices(listPids(), (pid) => {
@@ -69,8 +65,9 @@ export class NamespaceCensus {
       if (!residence?.isSettled || refresh || !found.has(residence.inode)) {
         const place = readPlace(pid, own.inode);
         if (!place) return;
-        residence ??= { inode: 0, isHidden: false, firstSeenMs: elapsedMs, isSettled: false, lastRound: round };
-        Object.assign(residence, place).isSettled = elapsedMs - residence.firstSeenMs > SETTLING_MS;
+        residence ??= { inode: 0, isHidden: false, firstSeenMs: nowMs, isSettled: false, lastRound: round };
+        Object.assign(residence, place);
+        residence.isSettled = nowMs - residence.firstSeenMs > SETTLING_MS;
         this.#known.set(pid, residence);
       }
       residence.lastRound = round;

@@ -12,7 +12,7 @@ import type { Webhook } from './webhook.ts';
 
 const log = channel('service.metrics');
 
-export const WEBHOOK_METRIC: Metric = {
+const WEBHOOK_METRIC: Metric = {
   name: 'webhook_lost_total',
   help: 'Events that were dropped from the webhook queue or could not be posted.',
   event: 'webhook-lost',

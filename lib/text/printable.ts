@@ -28,3 +28,8 @@ export function plural(count: number, noun: string, nouns = `${noun}s`): string 
 function escapeCharacter(character: string): string {
   return `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`;
 }
+
+/** `a, b and 3 more` */
+export function listSome(texts: string[], most: number): string {
+  return texts.slice(0, most).join(', ') + (texts.length > most ? ` and ${texts.length - most} more` : '');
+}

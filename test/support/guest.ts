@@ -24,15 +24,16 @@ export async function bootGuest(t, { systemd = false, packages = '', setup = 'tr
     [join(GUEST, 'guest-run'), ...(systemd ? ['--systemd'] : []), ROOT, `bash ${GUEST}/inside/serve-jobs`],
     { env },
   );
+  const readShared = (name) => (existsSync(join(io, name)) ? readFileSync(join(io, name), 'utf8') : '');
   let jobs = 0;
 
   async function run(script, timeoutMs = 240_000) {
-    const job = join(io, `job-${jobs++}`);
+    const job = `job-${jobs++}`;
     renameSync(
       writeInto(io, 'next', `export OPSWATCH_CHECKS=${process.env.OPSWATCH_CHECKS ?? 'release'}\n${script}\n`),
-      job,
+      join(io, job),
     );
-    const read = (part) => (existsSync(`${job}.${part}`) ? readFileSync(`${job}.${part}`, 'utf8') : '');
+    const read = (part) => readShared(`${job}.${part}`);
     const hasEnded = () => {
       if (machine.child.exitCode !== null) throw new Error(`the guest stopped: ${machine.stderr}`);
       return read('status');
@@ -59,7 +60,6 @@ export async function bootGuest(t, { systemd = false, packages = '', setup = 'tr
     );
   }
 
-  const readShared = (name) => (existsSync(join(io, name)) ? readFileSync(join(io, name), 'utf8') : '');
   /** Waits on text that the host can read by itself, which costs the guest nothing. */
   const awaitText = (read, pattern) =>
     until(

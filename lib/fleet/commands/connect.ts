@@ -8,7 +8,7 @@ import { runSession } from '../../ssh/interactive.ts';
 import { KnownHosts } from '../../ssh/known-hosts.ts';
 import { sshArguments } from '../../ssh/openssh-arguments.ts';
 import { describeHop, type Route } from '../../ssh/route.ts';
-import { quoted } from '../../text/printable.ts';
+import { listSome, quoted } from '../../text/printable.ts';
 import { shellQuote } from '../../text/shell-words.ts';
 import { Fleet, type Picked, warn } from '../fleet.ts';
 import { Router } from '../router.ts';
@@ -61,12 +61,11 @@ export function theOneServer({ servers }: Picked, { labels }: Router, selector: 
   const live = servers.filter(({ state }) => state !== 'down');
   const [first, second] = live.length > 0 ? live : servers;
   if (first && !second) return first;
-  const candidates = servers
-    .slice(0, MAX_CANDIDATES_SHOWN)
-    .map((server) => `${labels.get(server)} (${server.publicAddress ?? server.privateAddress ?? server.status})`);
-  const more = servers.length > MAX_CANDIDATES_SHOWN ? ` and ${servers.length - MAX_CANDIDATES_SHOWN} more` : '';
+  const candidates = servers.map(
+    (server) => `${labels.get(server)} (${server.publicAddress ?? server.privateAddress ?? server.status})`,
+  );
   throw new UsageError(
-    `${quoted(selector)} fits ${servers.length} servers; use an index, or one of ${candidates.join(', ')}${more}`,
+    `${quoted(selector)} fits ${servers.length} servers; use an index, or one of ${listSome(candidates, MAX_CANDIDATES_SHOWN)}`,
   );
 }
 

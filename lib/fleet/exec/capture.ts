@@ -1,10 +1,7 @@
-import { createHash } from 'node:crypto';
-
-/** The start of a stream, and a digest of all of it. */
+/** The start of a stream, and the size of all of it. */
 export class Capture {
   readonly #maxBytes: number;
   readonly #chunks: Buffer[] = [];
-  readonly #hash = createHash('sha256');
   size = 0;
 
   constructor(maxBytes: number) {
@@ -14,7 +11,6 @@ export class Capture {
   add(chunk: Buffer): void {
     // Copied, since a slice would keep its whole packet alive.
     if (this.size < this.#maxBytes) this.#chunks.push(Buffer.from(chunk.subarray(0, this.#maxBytes - this.size)));
-    this.#hash.update(chunk);
     this.size += chunk.length;
   }
 
@@ -24,9 +20,5 @@ export class Capture {
 
   bytes(): Buffer {
     return Buffer.concat(this.#chunks);
-  }
-
-  digest(): string {
-    return this.#hash.copy().digest('hex');
   }
 }

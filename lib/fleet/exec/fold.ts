@@ -1,3 +1,4 @@
+import { createHash } from 'node:crypto';
 import { paint } from '../../cli/output.ts';
 import type { HostOutput } from '../../ssh/fan-out.ts';
 import { plural, printable } from '../../text/printable.ts';
@@ -24,13 +25,17 @@ export class Fold {
 
   outputFor({ label }: Host): HostOutput {
     const captures = { stdout: new Capture(MAX_HOST_BYTES), stderr: new Capture(MAX_HOST_BYTES) };
+    const hashes = { stdout: createHash('sha256'), stderr: createHash('sha256') };
     return {
-      write: (name, chunk) => captures[name].add(chunk),
+      write(name, chunk) {
+        captures[name].add(chunk);
+        hashes[name].update(chunk);
+      },
       end: ({ status, reason }) => {
         // The summary tells of those on which nothing ran.
         if (['skipped', 'unreachable', 'untrusted'].includes(status)) return;
         const ending = status === 'ok' ? '' : (reason ?? status);
-        const key = [ending, captures.stdout.digest(), captures.stderr.digest()].join(' ');
+        const key = [ending, hashes.stdout.digest('hex'), hashes.stderr.digest('hex')].join(' ');
         const group = this.#groups.get(key) ?? {
           labels: [],
           ending,

@@ -1,7 +1,7 @@
 import { HOST_STATUSES, type HostResult } from '../../ssh/fan-out.ts';
 import { groupBy } from '../../text/collections.ts';
 import { formatDuration } from '../../text/duration.ts';
-import { plural, printable } from '../../text/printable.ts';
+import { listSome, plural, printable } from '../../text/printable.ts';
 
 const MAX_NAMED = 20;
 
@@ -32,12 +32,8 @@ export function formatSummary(results: Labelled[], elapsedMs: number): string[] 
 }
 
 function nameHosts(hosts: Labelled[], most: number): string {
-  return (
-    hosts
-      .slice(0, most)
-      .map(({ label }) => label)
-      .join(', ') + (hosts.length > most ? ` and ${hosts.length - most} more` : '')
-  );
+  const labels = hosts.map(({ label }) => label);
+  return listSome(labels, most);
 }
 
 function spelled(status: HostResult['status']): string {

@@ -2,7 +2,7 @@ import type { Invocation } from '../../cli/invocation.ts';
 import { UsageError } from '../../diag/errors.ts';
 import type { InventorySource, Server } from '../../inventory/server.ts';
 import type { Route } from '../../ssh/route.ts';
-import { plural } from '../../text/printable.ts';
+import { listSome, plural } from '../../text/printable.ts';
 import { Fleet, warn } from '../fleet.ts';
 import { Router } from '../router.ts';
 import { type LastRun, readLastRun, without } from './last-run.ts';
@@ -46,10 +46,7 @@ export async function chooseTargets(flags: Invocation, selectors: string[]): Pro
   const refused = notRunning.find((server) => picked.indexed.has(server) && server.state === 'down');
   if (refused) throw new UsageError(`${describe(refused)} is not running or cannot be reached; leave it out`);
   const leftOut = new Set(notRunning.filter((server) => !picked.indexed.has(server)));
-  if (leftOut.size > 0)
-    warn(
-      `left out, as not running or not reachable: ${[...leftOut].slice(0, 10).map(describe).join(', ')}${leftOut.size > 10 ? ` and ${leftOut.size - 10} more` : ''}`,
-    );
+  if (leftOut.size > 0) warn(`left out, as not running or not reachable: ${listSome([...leftOut].map(describe), 10)}`);
 
   const hosts: Targets['hosts'] = [];
   for (const server of servers.filter((one) => !leftOut.has(one))) {

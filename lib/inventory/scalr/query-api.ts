@@ -55,7 +55,7 @@ export class QueryApi implements ScalrApi {
   }
 }
 
-export function readItems({ status, body }: HttpResponse, action: string, set: string): Element[] {
+function readItems({ status, body }: HttpResponse, action: string, set: string): Element[] {
   if (status !== 200) throw new Failure(`Scalr answered HTTP ${status} to ${action}; check scalr_url and version`);
   // An error comes with HTTP 200, and its message is not escaped, so it cannot be parsed as XML.
   if (/^\s*(<\?xml[^>]*>\s*)?<Error>/.test(body)) {

@@ -65,7 +65,7 @@ function dump(states: number, withInfo: boolean, namespace: NetworkNamespace, vi
   return dumpSockDiag(TCPDIAG_GETSOCK, request, visit, path === undefined ? undefined : { path, inode });
 }
 
-export function parseDiagMessage(buffer: Buffer, start: number, end: number): TcpSocket {
+function parseDiagMessage(buffer: Buffer, start: number, end: number): TcpSocket {
   const family = buffer[start] === AF_INET ? 4 : 6;
   const addressBytes = family === 4 ? 4 : 16;
   const inode = buffer.readUInt32LE(start + MESSAGE.inode);

@@ -1,6 +1,6 @@
 import { groupBy } from '../../text/collections.ts';
 import { formatDuration } from '../../text/duration.ts';
-import { plural, printable } from '../../text/printable.ts';
+import { listSome, plural, printable } from '../../text/printable.ts';
 import { formatTable } from '../../text/table.ts';
 import { type CheckSettings, warnMsOf } from '../settings.ts';
 import { fullDetail, type MountReport, SEVERITY, worstSeverity } from '../status.ts';
@@ -69,11 +69,6 @@ export function summarize(mounts: MountReport[]): string {
 }
 
 function listPaths(mounts: MountReport[]): string {
-  const more = mounts.length > MAX_PATHS_NAMED ? ` and ${mounts.length - MAX_PATHS_NAMED} more` : '';
-  return (
-    mounts
-      .slice(0, MAX_PATHS_NAMED)
-      .map(({ path }) => path)
-      .join(', ') + more
-  );
+  const paths = mounts.map(({ path }) => path);
+  return listSome(paths, MAX_PATHS_NAMED);
 }

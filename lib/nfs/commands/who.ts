@@ -3,7 +3,7 @@ import type { Invocation } from '../../cli/invocation.ts';
 import { print, printJson } from '../../cli/output.ts';
 import { UsageError } from '../../diag/errors.ts';
 import { fromRaw, type Mount, toRaw } from '../../proc/mountinfo.ts';
-import { clip, plural, printable } from '../../text/printable.ts';
+import { clip, listSome, plural, printable } from '../../text/printable.ts';
 import { formatTable } from '../../text/table.ts';
 import { isOfType, MountTable } from '../mount-table.ts';
 import { Prober } from '../probe/prober.ts';
@@ -64,11 +64,6 @@ async function resolveLinks(path: string): Promise<string> {
 }
 
 function describeUses({ uses }: MountUser): string {
-  const more = uses.length > MAX_USES_SHOWN ? ` and ${uses.length - MAX_USES_SHOWN} more` : '';
-  return (
-    uses
-      .slice(0, MAX_USES_SHOWN)
-      .map(({ how, path }) => `${how} ${path}`)
-      .join(', ') + more || '-'
-  );
+  const texts = uses.map(({ how, path }) => `${how} ${path}`);
+  return listSome(texts, MAX_USES_SHOWN) || '-';
 }

@@ -56,7 +56,7 @@ function render(overview: Overview): string[] {
   ];
 }
 
-export function sparkline(values: number[]): string {
+function sparkline(values: number[]): string {
   const lowest = Math.min(...values);
   const range = Math.max(...values) - lowest || 1;
   return values.map((value) => BARS[Math.round(((value - lowest) / range) * (BARS.length - 1))]).join('');

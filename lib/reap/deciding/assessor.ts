@@ -76,7 +76,7 @@ export async function askPs({ match }: Rule): Promise<Set<number> | string | und
   return match.psArgs && selectWithPs(match.psArgs).catch(describeError);
 }
 
-export function callsForAction({ rule, verdict }: Assessment): boolean {
+function callsForAction({ rule, verdict }: Assessment): boolean {
   return verdict.kind === 'offends' && !verdict.reportOnly && rule.action !== 'report';
 }
 

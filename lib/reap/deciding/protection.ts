@@ -17,10 +17,7 @@ export function protectionOf(target: ProcessInfo, rule: Rule): string | undefine
   return daemon && `it is ${daemon}, which only --pid can name`;
 }
 
-export function essentialDaemon({
-  name,
-  executable = '',
-}: Pick<ProcessInfo, 'name' | 'executable'>): string | undefined {
+function essentialDaemon({ name, executable = '' }: Pick<ProcessInfo, 'name' | 'executable'>): string | undefined {
   const names = [name, basename(executable)];
   if (names.some((one) => /^sshd(-session|-auth)?$/.test(one))) return 'sshd';
   const isSystemd = /^(\/usr)?\/lib\/systemd\//.test(executable) || names.some((one) => /^systemd(-|$)/.test(one));

@@ -110,7 +110,7 @@ export class IncidentStore {
   }
 }
 
-export function parseIncident(text: string): Incident | Failure {
+function parseIncident(text: string): Incident | Failure {
   try {
     const incident: Incident = JSON.parse(text);
     if (incident.version > INCIDENT_VERSION) return new Failure('it is from a newer release; upgrade to read it');

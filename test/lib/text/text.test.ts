@@ -3,7 +3,7 @@ import { execFileSync } from 'node:child_process';
 import { test } from 'node:test';
 import { formatDuration } from '../../../lib/text/duration.ts';
 import { matchesGlob } from '../../../lib/text/glob.ts';
-import { printable, printableJson } from '../../../lib/text/printable.ts';
+import { listSome, printable, printableJson } from '../../../lib/text/printable.ts';
 import { shellQuote, splitWords } from '../../../lib/text/shell-words.ts';
 import { anyText, fc, forAll, nastyText, SEED } from '../../support/property.ts';
 
@@ -49,4 +49,11 @@ test('durations', () => {
     '2h05m',
     '3d04h',
   ]);
+});
+
+test('a long list is cut, and says how many more there are', () => {
+  assert.deepEqual(
+    [[], ['a', 'b'], ['a', 'b', 'c', 'd']].map((texts) => listSome(texts, 2)),
+    ['', 'a, b', 'a, b and 2 more'],
+  );
 });
