@@ -183,7 +183,22 @@ tests:
   - interval: 1m
     input_series:
       - { series: 'resreap_units_down{instance="a"}', values: 0 1 }
+      - { series: 'resreap_containers_down{instance="a"}', values: 0 1 }
+      - { series: 'resreap_port_down{instance="a",service="java",port="8080"}', values: _ 1 }
     alert_rule_test:
+      - { alertname: ContainerLeftDown, eval_time: 0m }
+      - alertname: ContainerLeftDown
+        eval_time: 1m
+        exp_alerts:
+          - exp_labels: { instance: a, severity: critical }
+            exp_annotations:
+              { summary: "A container on a did not come back after resreap ended it; run resreap incidents" }
+      - { alertname: PortLeftDown, eval_time: 0m }
+      - alertname: PortLeftDown
+        eval_time: 1m
+        exp_alerts:
+          - exp_labels: { instance: a, service: java, port: "8080", severity: critical }
+            exp_annotations: { summary: "Port 8080 of java on a did not come back after resreap acted" }
       - { alertname: UnitLeftDown, eval_time: 0m }
       - alertname: UnitLeftDown
         eval_time: 1m

@@ -27,6 +27,16 @@ groups:
         labels: { severity: critical }
         annotations:
           summary: "A service on {{ $labels.instance }} did not come back after resreap ended it; run resreap incidents"
+      - alert: ContainerLeftDown
+        expr: resreap_containers_down > 0
+        labels: { severity: critical }
+        annotations:
+          summary: "A container on {{ $labels.instance }} did not come back after resreap ended it; run resreap incidents"
+      - alert: PortLeftDown
+        expr: resreap_port_down > 0
+        labels: { severity: critical }
+        annotations:
+          summary: "Port {{ $labels.port }} of {{ $labels.service }} on {{ $labels.instance }} did not come back after resreap acted"
       - alert: ActionFreedNothing
         expr: increase(resreap_futile_actions_total[15m]) > 0
         labels: { severity: warning }

@@ -7,6 +7,22 @@ metadata:
     # The host's processes and network are beyond the baseline profile.
     pod-security.kubernetes.io/enforce: privileged
 ---
+# GKE admits the DaemonSet's priority class outside kube-system only where a quota names it.
+apiVersion: v1
+kind: ResourceQuota
+metadata:
+  name: opswatch
+  namespace: opswatch
+spec:
+  hard:
+    # Above the most nodes that a cluster can have.
+    pods: "100000"
+  scopeSelector:
+    matchExpressions:
+      - scopeName: PriorityClass
+        operator: In
+        values: [system-node-critical]
+---
 apiVersion: v1
 kind: ConfigMap
 metadata:
@@ -15,7 +31,8 @@ metadata:
 data:
   resreap.toml: |
     version = 1
-    listen = "0.0.0.0:9761"
+    # IPv4 and IPv6 alike: the kubelet probes whichever address the node has first.
+    listen = "[::]:9761"
     # Each pod with traffic costs a walk of the kernel's socket table, so a full node is scanned less often.
     interval = 10
 
@@ -35,7 +52,7 @@ data:
     # action = "signal"
   nfscheck.toml: |
     version = 1
-    listen = "0.0.0.0:9762"
+    listen = "[::]:9762"
     fstab = true
 ---
 apiVersion: apps/v1

@@ -1,8 +1,8 @@
 import { constants, type Stats } from 'node:fs';
 import { open, realpath, stat } from 'node:fs/promises';
 import { dirname, resolve } from 'node:path';
-import { UsageError } from '../diag/errors.ts';
-import { Lane } from '../sys/deadline.ts';
+import { Failure, UsageError } from '../diag/errors.ts';
+import { isLate, Lane, SLOW_HOST_MS } from '../sys/deadline.ts';
 import { beforeDiskRead, unlessMissing } from '../sys/files.ts';
 import { type DecodedText, decodeText } from './decode.ts';
 import { isSealedProjection, noteProjection } from './projected-files.ts';
@@ -17,7 +17,7 @@ export interface UserFileOptions {
 
 const DEFAULT_MAX_BYTES = 1 << 20;
 const STICKY = 0o1000;
-const lane = new Lane(5000);
+const lane = new Lane(SLOW_HOST_MS);
 
 /** A text file that a person wrote, with a deadline and a size limit. */
 export async function readUserFile(path: string, options: UserFileOptions = {}): Promise<DecodedText> {
@@ -35,6 +35,8 @@ export function readUserBytes(path: string, options: UserFileOptions): Promise<B
   return lane
     .run(() => read(path, options))
     .catch((error) => {
+      // A slow disk is no mistake in the file, and a supervisor should try again.
+      if (isLate(error)) throw new Failure(`cannot read ${path}`, error);
       throw error instanceof UsageError ? error : new UsageError(`cannot read ${path}`, { cause: error });
     });
 }

@@ -1,6 +1,7 @@
 import ipaddr from 'ipaddr.js';
-import { UsageError } from '../diag/errors.ts';
+import { Failure, UsageError } from '../diag/errors.ts';
 import { runTool } from '../proc/child.ts';
+import { DeadlineError, SLOW_HOST_MS } from '../sys/deadline.ts';
 import { quoted } from '../text/printable.ts';
 import { UNKNOWN_ADDRESS } from './address.ts';
 import { parsePort, splitHostPort } from './host-port.ts';
@@ -46,7 +47,8 @@ function split(text: string): { host: string; port: string | undefined } {
 
 async function addressesOf(host: string): Promise<string[]> {
   if (!/^(?=.*[a-z])\w[\w.-]*$/i.test(host)) return [host];
-  const { stdout } = await runTool('getent', ['ahosts', host], { deadlineMs: 5000 });
+  const { stdout, timedOut } = await runTool('getent', ['ahosts', host], { deadlineMs: SLOW_HOST_MS });
+  if (timedOut) throw new Failure(`cannot resolve ${quoted(host)}`, new DeadlineError(SLOW_HOST_MS));
   const addresses = new Set(stdout.match(/^\S+/gm));
   if (addresses.size === 0) throw new UsageError(`cannot resolve ${quoted(host)}; give its address instead`);
   return [...addresses];

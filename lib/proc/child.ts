@@ -4,10 +4,15 @@ import { Failure } from '../diag/errors.ts';
 import { faultPoint } from '../diag/faults.ts';
 import { track } from '../diag/resources.ts';
 import { Capture } from '../sys/capture.ts';
-import { DeadlineError } from '../sys/deadline.ts';
+import { DeadlineError, SLOW_HOST_MS } from '../sys/deadline.ts';
+import { readStat } from './stat.ts';
 
 export interface ChildOptions {
   deadlineMs: number;
+  /** How much longer it gets for as long as it only lacks a CPU, and is not stuck on anything. */
+  overtimeMs?: number;
+  /** Run it with these ids, and no other groups. */
+  user?: { uid: number; gid: number };
   env?: NodeJS.ProcessEnv;
   /** For each stream. More is read and dropped. */
   maxOutputBytes?: number;
@@ -29,6 +34,7 @@ export const ENV_PROGRAM = '/usr/bin/env';
 const SYSTEM_PATH = '/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin';
 /** How long output may trail the exit, when something that the child started keeps the pipe open. */
 const OUTPUT_GRACE_MS = 100;
+const OVERTIME_STEP_MS = 250;
 
 export const beforeSpawn = faultPoint('child.spawn', ['EAGAIN', 'ENOMEM', 'EMFILE']);
 
@@ -36,7 +42,8 @@ export const beforeSpawn = faultPoint('child.spawn', ['EAGAIN', 'ENOMEM', 'EMFIL
 export function runTool(tool: string, args: string[], options: ChildOptions): Promise<ChildResult> {
   // cron's PATH has no sbin folders.
   const PATH = [process.env.PATH, SYSTEM_PATH].filter(Boolean).join(':');
-  return runChild(ENV_PROGRAM, [tool, ...args], { ...options, env: { PATH, LC_ALL: 'C', ...options.env } });
+  const env = { PATH, LC_ALL: 'C', ...options.env };
+  return runChild(ENV_PROGRAM, [tool, ...args], { overtimeMs: SLOW_HOST_MS, ...options, env });
 }
 
 /** The whole output of a tool that must succeed. */
@@ -64,8 +71,9 @@ export function outputOf(name: string, result: ChildResult, deadlineMs: number):
 export function runChild(path: string, args: string[], options: ChildOptions): Promise<ChildResult> {
   return new Promise((resolve, reject) => {
     beforeSpawn();
-    const env = { ...process.env, NOTIFY_SOCKET: undefined, ...options.env };
-    const child = spawn(path, args, { env, detached: true, stdio: ['ignore', 'pipe', 'pipe'] });
+    // Another user could read our environment in their own process.
+    const env = { ...(options.user ? {} : process.env), NOTIFY_SOCKET: undefined, ...options.env };
+    const child = spawn(path, args, { env, ...options.user, detached: true, stdio: ['ignore', 'pipe', 'pipe'] });
     child.on('error', reject);
     if (child.pid === undefined) return;
     options.onStart?.(child.pid);
@@ -92,12 +100,17 @@ export function runChild(path: string, args: string[], options: ChildOptions): P
     };
     const abort = () => finish(false);
     // Timers run before I/O: after a busy spell, let output and an exit that already happened arrive.
-    const finishSoon = (timedOut: () => boolean) => setImmediate(() => finish(timedOut()));
-    let timer = setTimeout(finishSoon, options.deadlineMs, () => child.exitCode === null);
+    const soon = (ms: number, step: () => void) => setTimeout(() => setImmediate(step), ms);
+    const expire = (overtimeMs: number) => {
+      if (finished || child.exitCode !== null || child.signalCode !== null) return;
+      if (overtimeMs <= 0 || isBlocked(child)) finish(true);
+      else timer = soon(OVERTIME_STEP_MS, () => expire(overtimeMs - OVERTIME_STEP_MS));
+    };
+    let timer = soon(options.deadlineMs, () => expire(options.overtimeMs ?? 0));
     child.on('close', () => finish(false));
     child.on('exit', () => {
       clearTimeout(timer);
-      if (!finished) timer = setTimeout(finishSoon, OUTPUT_GRACE_MS, () => false);
+      if (!finished) timer = soon(OUTPUT_GRACE_MS, () => finish(false));
     });
     if (options.signal?.aborted) abort();
     else options.signal?.addEventListener('abort', abort);
@@ -116,6 +129,16 @@ export function abandon(child: ChildProcess): void {
   }
   for (const stream of child.stdio) stream?.destroy();
   child.unref();
+}
+
+/** proc_pid_stat(5): R is running or waiting for a CPU, and Z has exited. */
+function isBlocked({ pid }: ChildProcess): boolean {
+  try {
+    const state = pid && readStat(pid)?.state;
+    return state !== 'R' && state !== 'Z';
+  } catch {
+    return true;
+  }
 }
 
 function collect(stream: Readable, maxBytes = 64 * 1024): Capture {

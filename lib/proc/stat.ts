@@ -49,9 +49,18 @@ export function identityKey({ pid, startTicks }: ProcessIdentity): string {
 /** The process's present state, or undefined once it has exited or its pid names another. */
 export function readIfRunning({ pid, startTicks }: ProcessIdentity): ProcessStat | undefined {
   const stat = readStat(pid);
-  if (stat?.startTicks !== startTicks) return undefined;
+  return stat?.startTicks === startTicks && !hasExited(stat) ? stat : undefined;
+}
+
+/** For a pid that a supervisor gives, which keeps it from being reused until it has seen the exit. */
+export function isAlive(pid: number): boolean {
+  const stat = readStat(pid);
+  return stat !== undefined && !hasExited(stat);
+}
+
+export function hasExited({ state, threads }: ProcessStat): boolean {
   // A main thread that ended alone shows as a zombie while the other threads run on.
-  return 'ZX'.includes(stat.state) && stat.threads <= 1 ? undefined : stat;
+  return 'ZX'.includes(state) && threads <= 1;
 }
 
 /** Under which id /proc shows the process's descriptors and memory: its own, unless its main thread has ended alone. */

@@ -8,6 +8,8 @@ export interface ProcessStatus {
   /** The effective ids, as our user namespace numbers them. */
   uid: number;
   gid: number;
+  /** Whoever started it, which differs from `uid` in a set-user-ID program. */
+  realUid: number;
   /** Its pid as it sees it itself, which differs in a container. */
   innerPid: number;
   /** Bit N-1 is set if it has a handler for signal N. */
@@ -22,13 +24,14 @@ export function readStatus(pid: number): ProcessStatus {
 export function parseStatus(text: string): ProcessStatus {
   const fieldsOf = (name: string) => new RegExp(`^${name}:\\t(.*)`, 'm').exec(text)?.[1]?.split('\t');
   const uid = Number(fieldsOf('Uid')?.[1]);
+  const realUid = Number(fieldsOf('Uid')?.[0]);
   const gid = Number(fieldsOf('Gid')?.[1]);
   const innerPid = Number((fieldsOf('NSpid') ?? fieldsOf('Pid'))?.at(-1));
   const caught = fieldsOf('SigCgt')?.[0] ?? '';
   if (Number.isNaN(uid + gid + innerPid) || !/^[0-9a-f]+$/.test(caught)) {
     throw new Failure(`cannot parse status ${quoted(text)}`);
   }
-  return { uid, gid, innerPid, caughtSignals: BigInt(`0x${caught}`) };
+  return { uid, gid, realUid, innerPid, caughtSignals: BigInt(`0x${caught}`) };
 }
 
 export function catches({ caughtSignals }: ProcessStatus, signal: SignalName): boolean {

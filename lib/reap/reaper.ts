@@ -4,10 +4,11 @@ import { StoredBudget } from '../service/state/stored-budget.ts';
 import type { Case } from './acting/case.ts';
 import { Enforcer, type Restraint, type Round } from './acting/enforcer.ts';
 import { type Assessment, Assessor } from './deciding/assessor.ts';
+import type { Offence } from './deciding/finding.ts';
 import { needsOf, sharedNeedsOf } from './deciding/needs.ts';
 import { protectionOf } from './deciding/protection.ts';
 import { labelOf } from './deciding/service.ts';
-import type { Offence, Verdict } from './deciding/verdict.ts';
+import type { Verdict } from './deciding/verdict.ts';
 import { IncidentStore } from './incidents/store.ts';
 import { SharedLimits } from './reading/shared-limits.ts';
 import type { Holder, Survey } from './reading/survey.ts';
@@ -92,8 +93,8 @@ export class Reaper {
     return Object.assign(this.#round, { atMs, dryRun });
   }
 
-  stop(): Promise<void> {
-    return this.enforcer.stop();
+  async stop(): Promise<void> {
+    await Promise.all([this.enforcer.stop(), this.#reporter.stop()]);
   }
 
   #enforce({ holder, rule, verdict }: Assessment, atMs: number): Restraint | undefined {

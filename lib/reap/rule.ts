@@ -55,7 +55,7 @@ export interface Rule {
   trace?: { durationMs: number; inspector: boolean };
   /** Runs just before the action. Its output is kept, and its status changes nothing. */
   evidence?: Hook;
-  /** False leaves down a unit that our signal stopped. */
+  /** False leaves down a unit or container that our signal stopped. */
   revive?: boolean;
   /** Sent in order. SIGKILL follows the last. */
   signals: SignalName[];

@@ -7,7 +7,8 @@ import type { Channel } from '../diag/log/channel.ts';
 import { startUp } from '../diag/phases.ts';
 import { redact } from '../diag/secrets.ts';
 import { monotonicMs } from '../sys/clock.ts';
-import { withDeadline } from '../sys/deadline.ts';
+import { isLate, withDeadline } from '../sys/deadline.ts';
+import { formatDuration } from '../text/duration.ts';
 import type { DaemonSettings } from './daemon-settings.ts';
 import type { Metric } from './monitoring/metric.ts';
 import { Monitoring } from './monitoring/monitoring.ts';
@@ -35,6 +36,7 @@ export interface Service {
 }
 
 const STOP_DEADLINE_MS = 3000;
+const RELOAD_RETRY_MS = 30_000;
 
 /** Resolves after SIGTERM or SIGINT. */
 export function runDaemon(settings: DaemonSettings, service: Service): Promise<void> {
@@ -49,6 +51,7 @@ class Daemon {
   readonly #failures = new Reminders();
   #reloading: Promise<void> = Promise.resolve();
   #reloadFailed = false;
+  #reloadRetry: NodeJS.Timeout | undefined;
 
   constructor(service: Service) {
     this.#service = service;
@@ -142,6 +145,7 @@ class Daemon {
 
   async #reload(): Promise<void> {
     if (this.#stop.signal.aborted) return;
+    clearTimeout(this.#reloadRetry);
     const { log } = this.#service;
     await notifySystemd({ RELOADING: 1, MONOTONIC_USEC: Math.round(monotonicMs() * 1000) });
     try {
@@ -152,7 +156,9 @@ class Daemon {
       log.info('reloaded', { event: 'reloaded' });
     } catch (error) {
       this.#reloadFailed = true;
-      log.error(`reload failed, so the old settings stay: ${describeError(error)}`, { event: 'reload-failed' });
+      const next = isLate(error) ? `; trying again in ${formatDuration(RELOAD_RETRY_MS)}` : '';
+      log.error(`reload failed, so the old settings stay: ${describeError(error)}${next}`, { event: 'reload-failed' });
+      if (isLate(error)) this.#reloadRetry = setTimeout(() => this.#queueReload(), RELOAD_RETRY_MS).unref();
     }
     await this.#notifyReady();
   }

@@ -5,7 +5,7 @@ export function monotonicMs(): number {
 }
 
 /** Resolves after `ms`, or at once when `signal` aborts. It never rejects. */
-export function pause(ms: number, signal?: AbortSignal): Promise<void> {
+export function pause(ms: number, signal?: AbortSignal, { keepsAlive = true } = {}): Promise<void> {
   return new Promise((resolve) => {
     if (signal?.aborted) return resolve();
     const finish = () => {
@@ -14,6 +14,7 @@ export function pause(ms: number, signal?: AbortSignal): Promise<void> {
       resolve();
     };
     const timer = setTimeout(finish, ms);
+    if (!keepsAlive) timer.unref();
     signal?.addEventListener('abort', finish);
   });
 }

@@ -11,7 +11,13 @@ const moduleOf = ({ apiVersion, kind }) =>
   `${kind === 'PodMonitor' ? '@kubernetes-models/prometheus-operator' : 'kubernetes-models'}/${apiVersion}/${kind}`;
 
 test('each manifest fits its Kubernetes schema', async () => {
-  assert.deepEqual(MANIFESTS.map(({ kind }) => kind).sort(), ['ConfigMap', 'DaemonSet', 'Namespace', 'PodMonitor']);
+  assert.deepEqual(MANIFESTS.map(({ kind }) => kind).sort(), [
+    'ConfigMap',
+    'DaemonSet',
+    'Namespace',
+    'PodMonitor',
+    'ResourceQuota',
+  ]);
   for (const manifest of MANIFESTS) new (await import(moduleOf(manifest)))[manifest.kind](manifest).validate();
 });
 
@@ -32,7 +38,7 @@ test('the DaemonSet runs this release, only reports, and is probed and scraped w
   assert.deepEqual([...new Set(rule.map(({ action }) => action))], ['report']);
   for (const { name, image, ports, livenessProbe } of POD.containers) {
     assert.equal(image, `localhost/opswatch:${VERSION}`);
-    assert.match(data[`${name}.toml`], new RegExp(`listen = "0.0.0.0:${ports[0].containerPort}"`));
+    assert.match(data[`${name}.toml`], new RegExp(`listen = "\\[::\\]:${ports[0].containerPort}"`));
     assert.deepEqual(livenessProbe.httpGet, { path: '/healthz', port: ports[0].name });
   }
   const scraped = manifestOf('PodMonitor').spec.podMetricsEndpoints.map(({ port }) => port);
@@ -40,4 +46,12 @@ test('the DaemonSet runs this release, only reports, and is probed and scraped w
     scraped,
     ['resreap', 'nfscheck'].map((name) => containerOf(name).ports[0].name),
   );
+});
+
+test("a quota in the DaemonSet's namespace names its priority class", () => {
+  const { metadata, spec } = manifestOf('ResourceQuota');
+  assert.equal(metadata.namespace, manifestOf('DaemonSet').metadata.namespace);
+  assert.deepEqual(spec.scopeSelector.matchExpressions, [
+    { scopeName: 'PriorityClass', operator: 'In', values: [POD.priorityClassName] },
+  ]);
 });

@@ -38,3 +38,17 @@ function pathIn(text: string): string {
   const paths = [/^\d+:name=systemd:(.*)$/m, /^0::(.*)$/m, /^\d+:pids:(.*)$/m].map((line) => line.exec(text)?.[1]);
   return paths.find((candidate) => candidate && candidate !== '/') ?? '';
 }
+
+// 0::/user.slice/user-1000.slice/user@1000.service/app.slice/shop.service
+/** The service of a user's own systemd that the cgroup belongs to. */
+export function userUnitIn(text: string): { name: string; uid: number } | undefined {
+  const found = /^\/user\.slice\/user-\d+\.slice\/user@(\d+)\.service\/(?:[^/]+\.slice\/)*([^/]+\.service)(?:\/|$)/;
+  const [, uid, name] = found.exec(pathIn(text)) ?? [];
+  return name === undefined ? undefined : { name, uid: Number(uid) };
+}
+
+// 0::/kubepods.slice/kubepods-burstable.slice/kubepods-burstable-pod5f1c…_9a.slice/cri-containerd-3f2a….scope
+/** The part of the path that all containers of one Kubernetes pod share. */
+export function podCgroupIn(text: string): string | undefined {
+  return /^.*kubepods.*[/-]pod[^/:]+/.exec(pathIn(text))?.[0];
+}

@@ -1,12 +1,10 @@
 // What a container is called, from the notes that its runtime and the kubelet leave on the node.
 import { readdir, readFile } from 'node:fs/promises';
+import { dirname } from 'node:path';
 import { monotonicMs } from '../../sys/clock.ts';
 import { Lane } from '../../sys/deadline.ts';
-import { readMemoryFiles } from '../memory-files.ts';
-import { ifVisible } from '../procfs.ts';
-import { readAncestors, readStat } from '../stat.ts';
-import { readStatus } from '../status.ts';
 import { onHost } from './host.ts';
+import { findShim, readConmon } from './monitors.ts';
 
 export interface ContainerNames {
   /** As its pod's spec names it, or Docker or Podman. */
@@ -22,20 +20,27 @@ const MAX_KNOWN = 2000;
 const NAME = /^[\w][\w.-]{0,252}$/;
 
 // /var may be the disk that has stalled.
-const lane = new Lane(500);
-const known = new Map<string, { names: Promise<ContainerNames>; retryAtMs: number }>();
+const lane = new Lane(2000);
+const known = new Map<string, { names: ContainerNames; lookedUp: Promise<void>; retryAtMs: number }>();
 
-/** `id` is the whole id, and `pid` a process in it. It never rejects: a name that cannot be found is left out. */
-export function readContainerNames(id: string, pid: number): Promise<ContainerNames> {
+/**
+ * `id` is the whole id, and `pid` a process in it. It never rejects: a name that cannot be found is left out.
+ * A look-up that is late goes on, and a later call gets its answer.
+ */
+export async function readContainerNames(id: string, pid: number): Promise<ContainerNames> {
   const earlier = known.get(id);
-  if (earlier && monotonicMs() < earlier.retryAtMs) return earlier.names;
-  if (known.size >= MAX_KNOWN) known.clear();
-  const entry = { names: lookUp(id, pid), retryAtMs: monotonicMs() + RETRY_MS };
+  const entry = earlier ?? { names: {}, lookedUp: Promise.resolve(), retryAtMs: 0 };
+  if (!earlier && known.size >= MAX_KNOWN) known.clear();
   known.set(id, entry);
-  return entry.names.then((names) => {
-    if (names.pod) entry.retryAtMs = Number.POSITIVE_INFINITY;
-    return names;
-  });
+  if (!entry.names.pod && monotonicMs() >= entry.retryAtMs) {
+    entry.retryAtMs = monotonicMs() + RETRY_MS;
+    const remember = async () => {
+      entry.names = { ...entry.names, ...(await lookUp(id, pid)) };
+    };
+    entry.lookedUp = lane.run(remember, id).catch(() => {});
+  }
+  await entry.lookedUp;
+  return entry.names;
 }
 
 async function lookUp(id: string, pid: number): Promise<ContainerNames> {
@@ -51,37 +56,40 @@ async function lookUp(id: string, pid: number): Promise<ContainerNames> {
 
 async function fromContainerd(id: string): Promise<ContainerNames | undefined> {
   for (const state of CONTAINERD_STATE) {
-    const spec = await readJson(`${state}/containerd/io.containerd.runtime.v2.task/k8s.io/${id}/config.json`);
+    const spec = await readJson(onHost(`${state}/containerd/io.containerd.runtime.v2.task/k8s.io/${id}/config.json`));
     if (spec) return namesInLabels(spec.annotations);
   }
   return undefined;
 }
 
 async function fromPodLogs(id: string): Promise<ContainerNames | undefined> {
-  const files = await lane.run(() => readdir(onHost(POD_LOGS)));
+  const files = await readdir(onHost(POD_LOGS));
   return namesInLogName(files.find((file) => file.endsWith(`-${id}.log`)) ?? '');
 }
 
-async function fromDocker(id: string): Promise<ContainerNames | undefined> {
-  const config = await readJson(`/var/lib/docker/containers/${id}/config.v2.json`);
+async function fromDocker(id: string, pid: number): Promise<ContainerNames | undefined> {
+  const folder = (await findDockerFolder(id, pid)) ?? `/var/lib/docker/containers/${id}`;
+  const config = await readJson(onHost(`${folder}/config.v2.json`));
   return config && { ...checked({ containerName: config.Name?.slice(1) }), ...namesInLabels(config.Config?.Labels) };
 }
 
-/** Podman and CRI-O start each container under a conmon: `conmon -c ID -n NAME -b BUNDLE …`. */
+/**
+ * Docker's `data-root` can be anywhere. The container's OCI spec gives it away, since files such as /etc/hostname
+ * are mounted from there, and the spec is in the folder that its shim runs in.
+ */
+async function findDockerFolder(id: string, pid: number): Promise<string | undefined> {
+  const shim = findShim(pid);
+  const spec = shim && (await readJson(`/proc/${shim.pid}/cwd/config.json`));
+  const sources: unknown[] = spec?.mounts?.map((mount: { source?: unknown }) => mount.source) ?? [];
+  const folders = sources.filter((source) => typeof source === 'string').map((source) => dirname(source));
+  return folders.find((folder) => folder.endsWith(`/containers/${id}`));
+}
+
 async function fromConmon(id: string, pid: number): Promise<ContainerNames | undefined> {
-  const stat = readStat(pid);
-  // Only root's, and outside any container: anybody can call a program conmon.
-  const isGenuine = (candidate: number) => {
-    const status = ifVisible(() => readStatus(candidate));
-    return status?.uid === 0 && status.innerPid === candidate;
-  };
-  const conmon = stat && readAncestors(stat).findLast((one) => one.name === 'conmon' && isGenuine(one.pid));
+  const conmon = await readConmon(id, pid);
   if (!conmon) return undefined;
-  const words = (await readMemoryFiles([conmon.pid], 'cmdline')).get(conmon.pid)?.split('\0') ?? [];
-  const valueOfFlag = (flag: string) => (words.includes(flag) ? words[words.indexOf(flag) + 1] : undefined);
-  if (valueOfFlag('-c') !== id) return undefined;
-  const spec = await readJson(`${valueOfFlag('-b')}/config.json`);
-  return { ...checked({ containerName: valueOfFlag('-n') }), ...namesInLabels(spec?.annotations) };
+  const spec = await readJson(onHost(`${conmon.bundle}/config.json`));
+  return { ...checked({ containerName: conmon.containerName }), ...namesInLabels(spec?.annotations) };
 }
 
 // shop-7d9f8c6b5-x2x4k_prod_app-3f2a….log
@@ -106,8 +114,7 @@ function checked(names: Partial<Record<keyof ContainerNames, unknown>>): Contain
 }
 
 function readJson(path: string) {
-  return lane
-    .run(() => readFile(onHost(path), 'utf8'))
+  return readFile(path, 'utf8')
     .then(JSON.parse)
     .catch(() => undefined);
 }

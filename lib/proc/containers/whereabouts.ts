@@ -7,6 +7,8 @@ import { readCgroups } from './host-cgroups.ts';
 export interface Whereabouts extends Placement, ContainerNames {
   /** Its cgroup is a pod's, but nothing on the node says which. */
   isInUnknownPod?: boolean;
+  /** Its container has an id, and so a name, but the name could not be looked up. */
+  isInUnnamedContainer?: boolean;
 }
 
 /** Empty for a process that has gone, or is hidden. */
@@ -16,7 +18,10 @@ export async function readWhereabouts(pid: number): Promise<Whereabouts> {
   const id = containerIdIn(cgroups);
   if (!id) return placement;
   const names = await (await import('./container-names.ts')).readContainerNames(id, pid);
-  return { ...placement, ...names, ...(!names.pod && cgroups.includes('kubepods') && { isInUnknownPod: true }) };
+  const place: Whereabouts = { ...placement, ...names };
+  if (!names.pod && cgroups.includes('kubepods')) place.isInUnknownPod = true;
+  if (!names.containerName) place.isInUnnamedContainer = true;
+  return place;
 }
 
 /** The fields that findings, records and JSON carry. */

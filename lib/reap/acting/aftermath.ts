@@ -12,8 +12,9 @@ import { labelOf } from '../deciding/service.ts';
 import type { Aftermath, Survivor, UnitFate } from '../incidents/record.ts';
 import type { OpenIncident } from '../incidents/store.ts';
 import { findLeftovers, type Leftovers } from '../reading/leftovers.ts';
+import { serviceFateOf, supervisorFateOf } from '../reporting/fate.ts';
 import { type Case, fieldsOf } from './case.ts';
-import type { UnitWatch } from './revival.ts';
+import type { Recovery } from './recovery.ts';
 
 const log = channel('reap.act');
 /** Workers follow their master out, and others that share the sockets may be being ended too. */
@@ -26,25 +27,26 @@ const FATE_LEVELS: Record<UnitFate['state'], Level> = {
   running: 'info',
   revived: 'notice',
   stopped: 'notice',
+  finished: 'info',
   unknown: 'error',
   down: 'crit',
 };
 
 interface Tools {
   reader: SocketReader;
-  unit: UnitWatch | undefined;
+  recovery: Recovery;
   incident: OpenIncident;
   stop: AbortSignal;
 }
 
 /** Looks at whether ending the process cured anything. It never rejects. */
 export async function checkAftermath(ended: Case, tools: Tools): Promise<Aftermath> {
-  const unit = await followUnit(ended, tools);
-  if (tools.stop.aborted) return { unit };
+  const fates = await bringBack(ended, tools);
+  if (tools.stop.aborted) return fates;
   try {
     const { sockets, holders, ports } = await awaitLeftovers(ended, tools);
     const aftermath: Aftermath = {
-      unit,
+      ...fates,
       sockets: { remaining: sockets, holders: recorded(holders) },
       ports: ports.map(({ port, holders }) => ({ port, holders: recorded(holders) })),
     };
@@ -66,14 +68,14 @@ export async function checkAftermath(ended: Case, tools: Tools): Promise<Afterma
   } catch (error) {
     const unchecked = `cannot tell whether its sockets are gone: ${describeError(error)}`;
     log.warning(`${labelOf(ended.process)} is gone, but we ${unchecked}`, { event: 'blind', ...fieldsOf(ended) });
-    return { unit, unchecked };
+    return { ...fates, unchecked };
   }
 }
 
 /** All that an operator would not expect after a cure, each as a clause. */
 export function describeAftermath(aftermath: Aftermath): string[] {
-  const { unit, ports = [], unchecked } = aftermath;
-  const clauses = [unit && `${unit.name} ${unit.detail}`, describeRemains(aftermath), ...ports.map(describeHeldPort)];
+  const { service, ports = [], unchecked } = aftermath;
+  const clauses = [...(service?.clauses ?? []), describeRemains(aftermath), ...ports.map(describeHeldPort)];
   return [...clauses, unchecked].filter((clause) => clause !== undefined);
 }
 
@@ -90,15 +92,22 @@ function describeHeldPort({ port, holders }: { port: number; holders: Survivor[]
   return `the listening port ${port} is still held by ${nameSurvivors(holders)}`;
 }
 
-async function followUnit(ended: Case, { unit, incident }: Tools): Promise<UnitFate | undefined> {
-  const fate = await unit?.follow(ended.rule, (name) => {
-    log.notice(`starting ${name}, which our signal left down`, { event: 'revive', ...fieldsOf(ended) });
-    incident.add({ kind: 'revive', detail: name });
+/** Sees to it that the service is back, and logs what became of it. It never rejects. */
+export async function bringBack(target: Case, { recovery, incident }: Tools): Promise<Aftermath> {
+  const fields = fieldsOf(target);
+  const result = await recovery.run((remedy, { supervisor, owed }) => {
+    const name = remedy === 'start-dependents' ? supervisor?.dependents?.down.join(', ') : recovery.supervisor?.name;
+    const said =
+      remedy === 'restart'
+        ? `restarting ${name}, as ${owed.join(', ')} did not come back`
+        : `starting ${name}, which our signal left down`;
+    log.notice(said, { event: 'revive', ...fields });
+    incident.add({ kind: 'revive', detail: String(name) });
   });
-  if (!fate) return undefined;
-  const event = fate.state === 'down' ? 'unit-down' : `unit-${fate.state}`;
-  log[FATE_LEVELS[fate.state]](`${fate.name} ${fate.detail}`, { event, ...fieldsOf(ended) });
-  return fate;
+  const own = supervisorFateOf(result);
+  const kind = result.supervisor?.kind === 'unit' ? 'unit' : 'container';
+  if (own) log[FATE_LEVELS[own.state]](`${own.name} ${own.detail}`, { event: `${kind}-${own.state}`, ...fields });
+  return { service: serviceFateOf(result), unit: kind === 'unit' ? own : undefined };
 }
 
 async function awaitLeftovers(ended: Case, { reader, stop }: Tools): Promise<Leftovers> {

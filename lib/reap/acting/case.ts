@@ -1,7 +1,7 @@
 import { whereaboutsOf } from '../../proc/containers/whereabouts.ts';
 import type { ProcessInfo } from '../../proc/process-info.ts';
+import type { Offence } from '../deciding/finding.ts';
 import { serviceOf } from '../deciding/service.ts';
-import type { Offence } from '../deciding/verdict.ts';
 import type { Holdings } from '../reading/leftovers.ts';
 import type { Rule } from '../rule.ts';
 

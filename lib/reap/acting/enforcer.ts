@@ -1,4 +1,5 @@
 import { setMaxListeners } from 'node:events';
+import { describeError } from '../../diag/errors.ts';
 import { channel } from '../../diag/log/channel.ts';
 import type { Level } from '../../diag/log/levels.ts';
 import { track } from '../../diag/resources.ts';
@@ -11,15 +12,15 @@ import { keepKeys } from '../../text/collections.ts';
 import { formatDuration } from '../../text/duration.ts';
 import { plural } from '../../text/printable.ts';
 import { protectionOf } from '../deciding/protection.ts';
-import { labelOf, serviceOf, serviceUnitOf, workloadOf } from '../deciding/service.ts';
-import type { Outcome } from '../incidents/record.ts';
+import { labelOf, programNameOf, serviceOf, serviceUnitOf, workloadOf } from '../deciding/service.ts';
+import type { Outcome, ServiceFate } from '../incidents/record.ts';
 import type { IncidentStore } from '../incidents/store.ts';
 import type { Survey } from '../reading/survey.ts';
 import { nameSurvivors } from './aftermath.ts';
 import { type Case, fieldsOf } from './case.ts';
-import { DownUnits } from './down-units.ts';
+import { Outages } from './outages.ts';
 import { Pauses } from './pauses.ts';
-import { respond } from './response.ts';
+import { Response } from './response.ts';
 import { StartUpGrace } from './start-up-grace.ts';
 import { TriedSockets } from './tried-sockets.ts';
 
@@ -62,6 +63,8 @@ interface Hold {
 const OUTCOME_LEVELS: Record<Outcome['result'], Level> = {
   ended: 'notice',
   restarted: 'notice',
+  signalled: 'notice',
+  deferred: 'warning',
   spared: 'warning',
   withdrawn: 'info',
   interrupted: 'warning',
@@ -72,7 +75,9 @@ const OUTCOME_LEVELS: Record<Outcome['result'], Level> = {
 
 /** The one gate in front of every action. Responses run beside the scan, one per process or unit. */
 export class Enforcer {
-  readonly downUnits = new DownUnits();
+  readonly outages = new Outages();
+  /** The earlier name of `outages`. */
+  readonly downUnits = this.outages;
   readonly #reader: SocketReader;
   readonly #pauses = new Pauses();
   readonly #tried = new TriedSockets();
@@ -82,6 +87,9 @@ export class Enforcer {
   readonly #stop = new AbortController();
   readonly #running = new Map<string, Promise<Outcome>>();
   readonly #holds = new Map<string, Hold>();
+  readonly #lateExits = new Set<Promise<void>>();
+  /** By process, the last response that did something to it, while that still waits for a late exit. */
+  readonly #lastToAct = new Map<string, Response>();
 
   constructor(budget: StoredBudget, incidents: IncidentStore, reader: SocketReader) {
     // Every hook and restart under way listens to it.
@@ -98,6 +106,9 @@ export class Enforcer {
     if (protection) return { kind: 'protected', reason: protection };
     const pause = this.#pauses.reasonToSpare(process, round.atMs);
     if (pause) return { kind: 'paused', reason: pause };
+    // It may name the real culprit, so it is said even of a rule that only reports.
+    if (offence.trigger === 'descriptor-growth' && offence.whyOnlyReported)
+      return { kind: 'report', reason: offence.whyOnlyReported };
     if (rule.action === 'report') return { kind: 'report', reason: 'the rule only reports' };
     if (offence.reportOnly)
       return { kind: 'report', reason: offence.whyOnlyReported ?? 'the rule only reports never-accepted connections' };
@@ -147,7 +158,7 @@ export class Enforcer {
       atMs,
     );
     this.#tried.keepHeld(holders, unowned);
-    this.downUnits.recheck(atMs, this.#stop.signal);
+    this.outages.recheck(atMs);
     this.forgetExited();
   }
 
@@ -158,54 +169,94 @@ export class Enforcer {
 
   /** Resolves when the responses now under way have finished. */
   async idle(): Promise<void> {
-    await Promise.all([...this.#running.values(), this.downUnits.idle()]);
+    await Promise.all([...this.#running.values(), this.outages.idle()]);
   }
 
   /** Ends hooks, and sends no further signal. */
   async stop(): Promise<void> {
     this.#stop.abort();
-    await this.idle();
+    await Promise.all([this.idle(), ...this.#lateExits]);
   }
 
   async #respond(accused: Case, atMs: number): Promise<Outcome> {
     const { rule, process } = accused;
-    const fields = fieldsOf(accused);
     const earlier = this.#holds.get(identityKey(process));
     const spends = budgetsOf(accused).map((target) => this.#budget.spend(target, rule.budget, atMs));
     const grace = this.#grace.grant(accused, atMs);
     const endAttempt = this.#tried.begin(accused, atMs);
     let committed = false;
-    const { outcome, incidentId } = await respond(accused, {
+    const response = new Response({
       // A hook that keeps sparing a process renews one record, and does not push the others out.
       openIncident: (confirmed) => this.#incidents.open(confirmed, earlier?.incidentId),
       commit: () => {
         committed = true;
-        return this.#budget.save();
+        return this.#budget.claim(spends, rule.budget);
       },
       reader: this.#reader,
       stop: this.#stop.signal,
     });
-    const { unit, sockets } = outcome.aftermath ?? {};
-    if (unit) this.downUnits.note(unit);
+    const outcome = await response.run(accused);
+    const sockets = outcome.aftermath?.sockets;
     endAttempt(sockets?.remaining ? nameSurvivors(sockets.holders) : undefined);
-    if (!committed || outcome.result === 'withdrawn') {
-      for (const spend of spends) this.#budget.refund(spend);
-      if (grace) this.#budget.refund(grace);
+    if (!committed || outcome.result === 'withdrawn' || outcome.result === 'deferred') {
+      for (const spend of grace ? [...spends, grace] : spends) this.#budget.refund(spend);
       if (committed) await this.#budget.save();
     }
-    const retryMs = earlier ? Math.min(earlier.retryMs * 2, MAX_RETRY_MS) : FIRST_RETRY_MS;
-    const untilMs = outcome.result === 'survived' ? Number.POSITIVE_INFINITY : monotonicMs() + retryMs;
-    this.#holds.set(identityKey(process), { process, untilMs, retryMs, incidentId: incidentId ?? earlier?.incidentId });
-
-    const record = incidentId ? ` (incident ${incidentId})` : '';
-    log[OUTCOME_LEVELS[outcome.result]](`${labelOf(process)} ${outcome.result}: ${outcome.detail}${record}`, {
-      event: 'outcome',
-      outcome: outcome.result,
-      incident: incidentId,
-      ...fields,
-    });
+    this.#hold(process, outcome, response);
+    this.#report(accused, outcome, response);
+    if (response.acted) this.#lastToAct.delete(identityKey(process));
+    if (response.acted && !response.hasSeenExit) this.#awaitLateExit(accused, response);
     return outcome;
   }
+
+  #hold(process: ProcessIdentity, { result }: Outcome, { incident, acted }: Response): void {
+    const earlier = this.#holds.get(identityKey(process));
+    const retryMs = earlier ? Math.min(earlier.retryMs * 2, MAX_RETRY_MS) : FIRST_RETRY_MS;
+    const untilMs = result === 'survived' ? Number.POSITIVE_INFINITY : monotonicMs() + retryMs;
+    // The record of a signal is never renewed: a server that reloads in place may leak again.
+    const incidentId = acted ? undefined : (incident?.id ?? earlier?.incidentId);
+    this.#holds.set(identityKey(process), { process, untilMs, retryMs, incidentId });
+  }
+
+  #report(accused: Case, { result, detail, aftermath }: Outcome, { incident, acted }: Response): void {
+    const fate = aftermath?.service;
+    if (fate && acted) this.outages.note({ service: programNameOf(accused.process), fate }, acted.recovery);
+    const record = incident?.id ? ` (incident ${incident.id})` : '';
+    log[levelOf(result, fate)](`${labelOf(accused.process)} ${result}: ${detail}${record}`, {
+      event: 'outcome',
+      outcome: result,
+      incident: incident?.id,
+      ...(fate && { serviceState: fate.state, portsDown: fate.ports }),
+      ...fieldsOf(accused),
+    });
+  }
+
+  #awaitLateExit(accused: Case, response: Response): void {
+    const key = identityKey(accused.process);
+    // If a later response acts on the process, the exit is that one's to follow.
+    const isSuperseded = async () => {
+      await this.#running.get(key);
+      return this.#lastToAct.get(key) !== response;
+    };
+    this.#lastToAct.set(key, response);
+    const waiting = response
+      .awaitLateExit(isSuperseded)
+      .then((outcome) => outcome && this.#report(accused, outcome, response))
+      .catch((error) =>
+        log.warning(`lost sight of ${labelOf(accused.process)}: ${describeError(error)}`, { event: 'blind' }),
+      )
+      .finally(() => {
+        this.#lateExits.delete(waiting);
+        if (this.#lastToAct.get(key) === response) this.#lastToAct.delete(key);
+      });
+    this.#lateExits.add(waiting);
+  }
+}
+
+function levelOf(result: Outcome['result'], fate: ServiceFate | undefined): Level {
+  const isAnythingDown = fate && fate.ports.length + fate.units.length + fate.containers.length > 0;
+  if (isAnythingDown) return 'crit';
+  return fate?.state === 'unknown' ? 'warning' : OUTCOME_LEVELS[result];
 }
 
 function budgetsOf({ process }: Case): string[] {

@@ -5,6 +5,18 @@ import type { SignalName } from '../../proc/signals.ts';
 /** Freeing a large heap takes a while, whatever --sigwait says. */
 const MIN_WAIT_AFTER_KILL_MS = 2000;
 
+export interface Escalation {
+  signals: SignalName[];
+  signalWaitMs: number;
+  onSignal(signal: SignalName): void;
+  /** Asked before each signal but the first. */
+  reasonToStop(): Promise<string | undefined>;
+  stop?: AbortSignal;
+}
+
+export type EscalationResult =
+  { result: 'ended' | 'survived' | 'interrupted' } | { result: 'signalled'; reason: string };
+
 /** The rule's signals, ending at the first SIGKILL. */
 export function escalationOf(signals: SignalName[]): SignalName[] {
   const all: SignalName[] = [...signals, 'SIGKILL'];
@@ -13,19 +25,18 @@ export function escalationOf(signals: SignalName[]): SignalName[] {
   return sequence;
 }
 
-/** Sends each signal in turn until the process exits. Throws if one cannot be sent. */
-export async function escalate(
-  handle: ProcessHandle,
-  { signals, signalWaitMs }: { signals: SignalName[]; signalWaitMs: number },
-  onSignal: (signal: SignalName) => void,
-  stop?: AbortSignal,
-): Promise<'ended' | 'survived' | 'interrupted'> {
-  for (const signal of escalationOf(signals)) {
-    if (stop?.aborted) return 'interrupted';
-    if (!handle.signal(signal)) return 'ended';
-    onSignal(signal);
+/** Sends each signal in turn until the process exits, or there is no more cause. Throws if one cannot be sent. */
+export async function escalate(handle: ProcessHandle, escalation: Escalation): Promise<EscalationResult> {
+  const { signals, signalWaitMs, stop } = escalation;
+  for (const [at, signal] of escalationOf(signals).entries()) {
+    const reason = at > 0 && !stop?.aborted ? await escalation.reasonToStop() : undefined;
+    if (handle.hasExited()) return { result: 'ended' };
+    if (stop?.aborted) return { result: 'interrupted' };
+    if (reason) return { result: 'signalled', reason };
+    if (!handle.signal(signal)) return { result: 'ended' };
+    escalation.onSignal(signal);
     const waitMs = signal === 'SIGKILL' ? Math.max(signalWaitMs, MIN_WAIT_AFTER_KILL_MS) : signalWaitMs;
-    if (await handle.waitForExit(waitMs, stop)) return 'ended';
+    if (await handle.waitForExit(waitMs, stop)) return { result: 'ended' };
   }
-  return stop?.aborted ? 'interrupted' : 'survived';
+  return { result: stop?.aborted ? 'interrupted' : 'survived' };
 }

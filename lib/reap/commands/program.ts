@@ -71,7 +71,7 @@ export const ACTION_OPTIONS: OptionDefinitions = {
     signal: { short: 's', value: 'SIG', help: 'the signal before KILL (TERM)' },
     'pre-signal': { short: 'S', value: 'SIG', repeatable: true, help: 'a signal sent before --signal' },
     sigwait: { short: 'w', value: 'SEC', help: 'the wait after each signal; it ends early on exit (2)' },
-    'no-revive': { help: 'leave down a systemd unit that our signal stopped' },
+    'no-revive': { help: 'leave down a unit or container that our signal stopped' },
   }),
   ...under(HOW_OFTEN, {
     cooldown: { value: 'SEC', help: 'the least time between actions on one service (10)' },

@@ -1,5 +1,6 @@
 import { parseCount, parseText } from '../../cli/values.ts';
 import { describeError, Failure, UsageError } from '../../diag/errors.ts';
+import { channel } from '../../diag/log/channel.ts';
 import type { PeerPattern } from '../../net/peer-pattern.ts';
 import { runTool } from '../../proc/child.ts';
 import { hostPid, refuseInContainer } from '../../proc/containers/host.ts';
@@ -8,6 +9,7 @@ import { listPids } from '../../proc/procfs.ts';
 import { selectWithPs } from '../../proc/ps.ts';
 import type { SignalName } from '../../proc/signals.ts';
 import { type ProcessIdentity, readStat } from '../../proc/stat.ts';
+import { isLate, SLOW_HOST_MS } from '../../sys/deadline.ts';
 import { splitWords } from '../../text/shell-words.ts';
 import {
   type Action,
@@ -22,6 +24,7 @@ import {
   type Rule,
 } from '../rule.ts';
 
+const log = channel('reap');
 const DEFAULT_GROWTH_WINDOW_MS = 300_000;
 
 /** What flags or a config table gave for one rule. Both become a rule the same way. */
@@ -107,7 +110,7 @@ export async function parsePsArguments(text: string): Promise<string[]> {
   if (!words?.length)
     throw new UsageError(`give ps's arguments as one text, such as "-C java", with every quote closed`);
   await selectWithPs(words).catch((error) => {
-    throw error instanceof Failure
+    throw error instanceof Failure && !isLate(error)
       ? new UsageError(`${describeError(error)}; try the arguments with ps itself`)
       : error;
   });
@@ -119,6 +122,8 @@ export async function parseExecutable(text: string): Promise<string[]> {
   if (!parseText(text).includes('/')) return [text];
   if (!text.startsWith('/')) throw new UsageError('give a whole path from /, or a bare file name');
   if (hostPid() !== 'self') return [...new Set([text, await realPathOnHost(text).catch(() => text)])];
-  const { status, stdout } = await runTool('readlink', ['-f', '--', text], { deadlineMs: 2000 });
+  const { status, stdout, timedOut } = await runTool('readlink', ['-f', '--', text], { deadlineMs: SLOW_HOST_MS });
+  // A dead mount under one program must not keep the other rules from starting.
+  if (timedOut) log.warning(`cannot follow the links in ${text}, so only that very path matches until the next reload`);
   return [...new Set([text, ...(status === 0 ? [stdout.trimEnd()] : [])])];
 }

@@ -64,7 +64,7 @@ export async function run(flags: Invocation): Promise<number> {
     metrics: reaperMetrics({
       settings: () => reaper.settings,
       lastScan: () => last,
-      downUnits: () => [...reaper.enforcer.downUnits.names],
+      outages: () => reaper.enforcer.outages.all,
       redisConnected: () => remote.isConnected,
     }),
     state: () => ({ settings: reaper.settings, redisConnected: remote.isConnected, lastScan: last }),

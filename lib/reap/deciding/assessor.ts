@@ -1,10 +1,12 @@
 import { describeError } from '../../diag/errors.ts';
 import { selectWithPs } from '../../proc/ps.ts';
 import { identityKey } from '../../proc/stat.ts';
+import { keepKeys } from '../../text/collections.ts';
 import type { SharedUses } from '../reading/shared-limits.ts';
 import type { Holder } from '../reading/survey.ts';
 import type { Rule } from '../rule.ts';
 import { Series } from './series.ts';
+import { climb, type Staircase, startStaircase } from './staircase.ts';
 import { judge, type Verdict, type VerdictContext } from './verdict.ts';
 
 export interface Assessment {
@@ -17,6 +19,7 @@ export interface Assessment {
 export class Assessor {
   readonly #sockets = new Series();
   readonly #descriptors = new Series();
+  readonly #staircases = new Map<string, Staircase>();
 
   /** For each holder, every rule's verdict, the one that matters most first. */
   async assess(rules: Rule[], holders: Holder[], shared?: SharedUses): Promise<Assessment[][]> {
@@ -30,6 +33,7 @@ export class Assessor {
     );
     this.#sockets.endScan();
     this.#descriptors.endScan();
+    keepKeys(this.#staircases, (key) => this.#descriptors.has(key));
     return assessments.map((ofHolder) => ofHolder.sort((a, b) => rank(a) - rank(b)));
   }
 
@@ -46,6 +50,7 @@ export class Assessor {
     return {
       countAtWindowStart: growth && within(this.#sockets, growth.windowMs)[0]?.count,
       openInWindow: openGrowth && within(this.#descriptors, openGrowth.windowMs),
+      staircase: openGrowth && this.#staircases.get(seriesKey(rule, holder)),
       shared: shared?.get(holder.process.pid),
     };
   }
@@ -54,9 +59,16 @@ export class Assessor {
     const { growth, openGrowth } = rule;
     const { atMs, descriptors } = holder.now;
     if (growth) this.#sockets.extend(seriesKey(rule, holder), { atMs, count: counted.length }, growth.windowMs);
-    if (openGrowth && descriptors) {
-      this.#descriptors.extend(seriesKey(rule, holder), { atMs, count: descriptors.open }, openGrowth.windowMs);
-    }
+    if (!openGrowth || !descriptors) return;
+    const key = seriesKey(rule, holder);
+    const { clients } = holder;
+    this.#descriptors.extend(key, { atMs, count: descriptors.open, clients }, openGrowth.windowMs);
+    // Clients that come in steps, as a fleet that scales out does, are no leak of the server's.
+    const own = clients ? clients.open - clients.connections : descriptors.open;
+    // Its first step may be what brought it to our notice.
+    const ownAtFirst = Math.min(own, holder.earlier.at(-1)?.descriptors?.open ?? own);
+    const staircase = this.#staircases.get(key) ?? startStaircase({ atMs, count: ownAtFirst });
+    this.#staircases.set(key, climb(staircase, { atMs, count: own }, openGrowth));
   }
 }
 

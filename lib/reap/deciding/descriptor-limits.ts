@@ -1,11 +1,7 @@
-import { formatDuration } from '../../text/duration.ts';
 import type { SharedUse } from '../reading/shared-limits.ts';
 import type { Holder } from '../reading/survey.ts';
 import { type DescriptorThreshold, formatThreshold, type Rule, reaches } from '../rule.ts';
-import type { Count } from './series.ts';
-import type { Finding } from './verdict.ts';
-
-const QUARTERS = [0, 1, 2, 3];
+import type { Finding } from './finding.ts';
 
 export function judgeDescriptors({ openMax }: Rule, { now, earlier }: Holder): Finding | undefined {
   if (!openMax || !now.descriptors) return undefined;
@@ -15,34 +11,6 @@ export function judgeDescriptors({ openMax }: Rule, { now, earlier }: Holder): F
   const before = earlier.at(-1)?.descriptors;
   if (!before || !reaches(before, openMax)) return { kind: 'within-limits', reason: `${reason}, in one scan so far` };
   return { kind: 'offends', trigger: 'descriptors', reason };
-}
-
-/** `history` reaches back to the start of the window, once the process has been watched for that long. */
-export function judgeGrowth({ openGrowth }: Rule, { now }: Holder, history: Count[] = []): Finding | undefined {
-  if (!openGrowth || !now.descriptors) return undefined;
-  const { count, windowMs } = openGrowth;
-  const { open } = now.descriptors;
-  const startMs = now.atMs - windowMs;
-  const [first] = history;
-  if (!first || first.atMs > startMs) {
-    return {
-      kind: 'within-limits',
-      reason: `has ${open} descriptors open, and has not been watched for ${formatDuration(windowMs)} yet`,
-    };
-  }
-  const reason = `went from ${first.count} to ${open} descriptors in ${formatDuration(windowMs)} (limit ${count} more)`;
-  if (open - first.count < count) return { kind: 'within-limits', reason };
-
-  // A leak raises the floor all the time. A burst leaves it where it was, and a step raises it once.
-  const samples = [...history, { atMs: now.atMs, count: open }];
-  const quarterOf = ({ atMs }: Count) => Math.min(3, Math.max(0, Math.floor((4 * (atMs - startMs)) / windowMs)));
-  const floors = QUARTERS.map((quarter) =>
-    Math.min(...samples.filter((one) => quarterOf(one) === quarter).map((one) => one.count)),
-  );
-  const rises = floors.slice(1).map((floor, at) => floor - (floors[at] ?? floor));
-  const isSteady = floors.every(Number.isFinite) && rises.every((rise) => rise >= count / 8);
-  if (!isSteady) return { kind: 'within-limits', reason: `${reason}, but not steadily` };
-  return { kind: 'offends', trigger: 'descriptor-growth', reason: `steadily ${reason}` };
 }
 
 /** The rule's own threshold for a shared limit. */

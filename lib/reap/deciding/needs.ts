@@ -3,6 +3,7 @@ import type { SharedNeeds, SharedUse, SharedUses } from '../reading/shared-limit
 import type { SurveyNeeds } from '../reading/survey.ts';
 import { type DescriptorThreshold, isAboutDescriptors, type Rule, reaches } from '../rule.ts';
 import { reportedThresholdFor } from './descriptor-limits.ts';
+import { isAtLimit } from './growth.ts';
 
 /** A process is followed from when it has grown by this share of what a rule allows. */
 const FOLLOWED_GROWTH = 1 / 16;
@@ -14,6 +15,7 @@ export function needsOf(rules: Rule[], namespaces: SurveyNeeds['namespaces'], sh
   const isOfInterest = (use: DescriptorUse, grownBy: number, pid = 0) =>
     thresholds.some((threshold) => reaches(use, threshold)) ||
     grownBy >= leastGrowth * FOLLOWED_GROWTH ||
+    (Number.isFinite(leastGrowth) && isAtLimit(use)) ||
     shared?.has(pid) === true;
   const countsDescriptors = thresholds.length > 0 || Number.isFinite(leastGrowth) || Boolean(shared?.size);
   // Growth and ports turn on single sockets.
@@ -22,6 +24,7 @@ export function needsOf(rules: Rule[], namespaces: SurveyNeeds['namespaces'], sh
     namespaces,
     smallestLimit: countsEach ? undefined : Math.min(...rules.flatMap(({ limit }) => limit ?? [])),
     descriptors: countsDescriptors ? isOfInterest : undefined,
+    clientsEvery: Number.isFinite(leastGrowth) ? leastGrowth * FOLLOWED_GROWTH : undefined,
     deadSockets: rules.some(({ deadLimit }) => deadLimit !== undefined) ? 'paced' : undefined,
     ports: rules.flatMap((rule) => (isAboutDescriptors(rule) && rule.match.ports) || []),
   };

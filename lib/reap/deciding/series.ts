@@ -1,6 +1,9 @@
+import type { Clients } from '../reading/clients.ts';
+
 export interface Count {
   atMs: number;
   count: number;
+  clients?: Clients;
 }
 
 /** Samples kept for each window, however long it is. */
@@ -23,6 +26,10 @@ export class Series {
     const last = counts.at(-1);
     const isDue = !last || next.atMs - last.atMs >= windowMs / WINDOW_SAMPLES;
     this.#extended.set(key, isDue ? [...counts, next] : counts);
+  }
+
+  has(key: string): boolean {
+    return this.#counts.has(key);
   }
 
   endScan(): void {

@@ -10,6 +10,9 @@ const HOSTING_UNITS =
   /^(sshd?|cron|crond|anacron|atd|user|(serial-|console-|container-)?getty|rc-local)(@.*)?\.service$/;
 const ESSENTIAL_UNITS = /^(systemd-(?!nspawn@).*|dbus(-broker)?)\.service$/;
 
+/** A desktop session and the programs that it launches; see systemd's DESKTOP_ENVIRONMENTS.md. */
+const DESKTOP_UNITS = /^(app-.*@|gnome-|org\.gnome\.|plasma-|dbus-)/;
+
 const RUNTIME_UNITS =
   /^(snap\.(docker|microk8s|k8s|lxd)\..*|containerd|docker|cri-docker|cri-?o|podman|kubelet|k3s(-.*)?|rke2-.*|k0s.*|lxd|incus|nomad)\.service$/;
 /** Everything else in a runtime's unit, such as a shim or a port's proxy, is there for some container. */
@@ -17,6 +20,12 @@ const RUNTIME_DAEMONS = /^(containerd|(cri-)?dockerd|crio|podman|kubelet|kubelit
 
 /** What Kubernetes adds to a workload's name: a template's hash or a CronJob's time, then five letters without vowels. */
 const POD_SUFFIX = /(-[b-df-hj-np-tv-xz24-9]{6,10}|-\d{8,10})?-[b-df-hj-np-tv-xz24-9]{5}$/;
+/**
+ * Kubernetes cuts a name at 58 characters before it adds those five (MaxGeneratedNameLength in apiserver's
+ * storage/names/generate.go). That takes the last dash, and then more and more of the hash.
+ */
+const CUT_POD_SUFFIX = /(-[b-df-hj-np-tv-xz24-9]{1,10}|-\d{1,10})?[b-df-hj-np-tv-xz24-9]{5}$/;
+const MAX_GENERATED_NAME = 63;
 /** What Docker and Podman call a container that was given no name, such as `brave_noether`. */
 const MADE_UP_NAME = /^[a-z]+_[a-z]+\d?$/;
 
@@ -28,6 +37,11 @@ export function serviceUnitOf({ unit, container, name, executable }: ProcessInfo
   return unit === ifVisible(() => readPlacement(process.pid))?.unit ? undefined : unit;
 }
 
+/** The same question of a unit of a user's systemd. */
+export function isOwnUserUnit(unit: string): boolean {
+  return ![HOSTING_UNITS, ESSENTIAL_UNITS, RUNTIME_UNITS, DESKTOP_UNITS].some((units) => units.test(unit));
+}
+
 /** A name that stays the same when the process is restarted. Budgets are kept under it. */
 export function serviceOf(target: ProcessInfo): string {
   const unit = serviceUnitOf(target);
@@ -36,12 +50,22 @@ export function serviceOf(target: ProcessInfo): string {
   return programOf(target);
 }
 
+/** How metrics name a service: without a digest or an id, which would make a new series of each. */
+export function programNameOf(target: ProcessInfo): string {
+  return serviceUnitOf(target) ?? basename(target.executable ?? target.name);
+}
+
 /** For a container: a name that it shares with its successors, each of which has a new id. It has a budget too. */
 export function workloadOf(target: ProcessInfo): string | undefined {
   const { container, containerName, pod, podNamespace } = target;
   if (!container || serviceUnitOf(target)) return undefined;
-  if (pod) return `workload ${podNamespace}/${pod.replace(POD_SUFFIX, '')}/${containerName}`;
+  if (pod) return `workload ${podNamespace}/${withoutPodSuffix(pod)}/${containerName}`;
   return `workload ${containerName && !MADE_UP_NAME.test(containerName) ? containerName : programOf(target)}`;
+}
+
+function withoutPodSuffix(pod: string): string {
+  const wasCut = pod.length === MAX_GENERATED_NAME && !POD_SUFFIX.test(pod);
+  return pod.replace(wasCut ? CUT_POD_SUFFIX : POD_SUFFIX, '');
 }
 
 function programOf({ uid, commandLine, executable, name }: ProcessInfo): string {

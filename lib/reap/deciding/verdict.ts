@@ -6,25 +6,11 @@ import type { Sighting } from '../reading/persistence.ts';
 import type { SharedUse } from '../reading/shared-limits.ts';
 import type { Holder } from '../reading/survey.ts';
 import { formatThreshold, type Rule, reaches } from '../rule.ts';
-import { judgeDescriptors, judgeGrowth, judgeShared } from './descriptor-limits.ts';
+import { judgeDescriptors, judgeShared } from './descriptor-limits.ts';
+import type { Finding } from './finding.ts';
+import { type GrowthHistory, judgeGrowth } from './growth.ts';
 import { type MatchContext, type Mismatch, mismatch } from './match.ts';
 import { nearMiss } from './near-miss.ts';
-import type { Count } from './series.ts';
-
-export type Trigger =
-  'close-wait' | 'descriptors' | 'descriptor-growth' | 'inotify' | 'file-table' | 'dead-sockets' | 'order';
-
-export interface Offence {
-  kind: 'offends';
-  trigger: Trigger;
-  /** Completes a sentence that starts with the process. */
-  reason: string;
-  /** Over the limit only in a way that the rule does not act on. */
-  reportOnly?: boolean;
-  whyOnlyReported?: string;
-}
-
-export type Finding = Offence | Mismatch | { kind: 'within-limits'; reason: string };
 
 /** `counted` are the sockets that count under the rule. */
 export type Verdict = Finding & {
@@ -33,11 +19,9 @@ export type Verdict = Finding & {
   nearMiss?: string;
 };
 
-export interface VerdictContext extends Pick<MatchContext, 'psSelection'> {
+export interface VerdictContext extends Pick<MatchContext, 'psSelection'>, GrowthHistory {
   /** How many sockets counted at the start of the rule's growth window. */
   countAtWindowStart?: number;
-  /** Its descriptors since the start of that window. */
-  openInWindow?: Count[];
   /** The shared limits of which it holds the most. */
   shared?: SharedUse[];
 }
@@ -66,7 +50,7 @@ function judgeLimits(rule: Rule, holder: Holder, context: VerdictContext, notOur
   const findings = [
     judgeCloseWait(rule, holder, counted, context),
     judgeDescriptors(rule, holder),
-    judgeGrowth(rule, holder, context.openInWindow),
+    judgeGrowth(rule, holder, context),
     ...(context.shared ?? []).map((use) => judgeShared(rule, use)),
     judgeDeadSockets(rule, holder),
   ].filter((finding) => finding !== undefined);

@@ -10,7 +10,7 @@ import type { Incident } from './record.ts';
 
 const MAX_GROUPS = 12;
 const BETWEEN_LOOKS_MS = 500;
-/** After a first look as slow as this, a second could miss the incident's deadline and lose both. */
+/** After a first look as slow as this, the cure should not wait for a second. */
 const SLOW_LOOK_MS = 1000;
 /** Reading every socket's state takes about 20 ms on a host with this many open files. */
 const SMALL_HOST_FILES = 8000;

@@ -1,6 +1,7 @@
 import { hostname, loadavg, release, uptime } from 'node:os';
 import { whereaboutsOf } from '../../proc/containers/whereabouts.ts';
-import { withDeadline } from '../../sys/deadline.ts';
+import { readIfRunning } from '../../proc/stat.ts';
+import { SLOW_HOST_MS, withDeadline } from '../../sys/deadline.ts';
 import { clip } from '../../text/printable.ts';
 import type { Case } from '../acting/case.ts';
 import { serviceOf } from '../deciding/service.ts';
@@ -10,7 +11,6 @@ import { INCIDENT_VERSION, type Incident } from './record.ts';
 
 const MAX_PEER_GROUPS = 50;
 const MAX_COMMAND_LINE = 8192;
-const DESCRIPTORS_DEADLINE_MS = 5000;
 const HOST_FACTS_DEADLINE_MS = 1000;
 
 /** A record with nothing but its identity. Ids sort by time. */
@@ -53,14 +53,16 @@ export async function gatherEvidence({
     peers: peers.slice(0, MAX_PEER_GROUPS),
     morePeers: Math.max(0, peers.length - MAX_PEER_GROUPS),
   };
-  try {
+  // Missing evidence is no reason to leave the leak running. What comes late goes into the record's next version.
+  const addDescriptors = async () => {
     const { readDescriptorEvidence } = await import('./descriptor-evidence.ts');
-    const reading = readDescriptorEvidence(pid, offence.trigger, inodesByFd);
-    incident.descriptors = await withDeadline(reading, DESCRIPTORS_DEADLINE_MS);
-    Object.assign(incident.host, await withDeadline(readHostFacts(), HOST_FACTS_DEADLINE_MS));
-  } catch {
-    // Missing evidence is no reason to leave the leak running.
-  }
+    const descriptors = await readDescriptorEvidence(pid, offence.trigger, inodesByFd);
+    // A list that its exit cut short would mislead.
+    if (readIfRunning(process)) incident.descriptors = descriptors;
+  };
+  const addHostFacts = async () => Object.assign(incident.host, await readHostFacts());
+  await withDeadline(addDescriptors(), SLOW_HOST_MS).catch(() => {});
+  await withDeadline(addHostFacts(), HOST_FACTS_DEADLINE_MS).catch(() => {});
   return incident;
 }
 

@@ -2,7 +2,7 @@ import type { Whereabouts } from '../../proc/containers/whereabouts.ts';
 import type { DescriptorUse } from '../../proc/fd.ts';
 import type { DescriptorGroup } from '../../trace/descriptors/groups.ts';
 import type { TraceReport } from '../../trace/report.ts';
-import type { Trigger } from '../deciding/verdict.ts';
+import type { Trigger } from '../deciding/finding.ts';
 import type { PeerGroup } from '../reporting/peers.ts';
 import type { Action } from '../rule.ts';
 
@@ -10,16 +10,28 @@ export const INCIDENT_VERSION = 1;
 
 export interface Outcome {
   /**
-   * `spared` is the hook's doing, `withdrawn` means that a recheck cleared the process,
-   * and `refused` is a remote order that was not carried out.
+   * What became of the process; `aftermath.service` says what became of its service.
+   * `signalled` runs on and needs no further signal. `spared` is the hook's doing, and `deferred` its supervisor's.
+   * `withdrawn` means that a recheck cleared the process, and `refused` is a remote order that was not carried out.
    */
-  result: 'ended' | 'restarted' | 'survived' | 'spared' | 'withdrawn' | 'interrupted' | 'failed' | 'refused';
+  result:
+    | 'ended'
+    | 'restarted'
+    | 'signalled'
+    | 'survived'
+    | 'spared'
+    | 'deferred'
+    | 'withdrawn'
+    | 'interrupted'
+    | 'failed'
+    | 'refused';
   detail: string;
-  /** What was seen after the process had gone. */
+  /** What was seen after the action. */
   aftermath?: Aftermath;
 }
 
 export interface Aftermath {
+  service?: ServiceFate;
   unit?: UnitFate;
   /** Those of its sockets that other processes still hold. */
   sockets?: { remaining: number; holders: Survivor[] };
@@ -29,10 +41,21 @@ export interface Aftermath {
   unchecked?: string;
 }
 
+/** The service as its clients find it. */
+export interface ServiceFate {
+  state: 'back' | 'finished' | 'left-to-others' | 'down' | 'unknown';
+  /** Each in words, such as `port 8000 is down: nothing has started it again`. */
+  clauses: string[];
+  /** What is not back. A Unix socket is given by its path. */
+  ports: (number | string)[];
+  units: string[];
+  containers: string[];
+}
+
 export interface UnitFate {
   name: string;
-  /** `revived` is our doing, and `stopped` somebody else's. */
-  state: 'running' | 'revived' | 'stopped' | 'down' | 'unknown';
+  /** `revived` is our doing, and `stopped` somebody else's. A job has `finished`. */
+  state: 'running' | 'revived' | 'stopped' | 'finished' | 'down' | 'unknown';
   /** Completes a sentence that starts with the unit. */
   detail: string;
 }

@@ -2,6 +2,7 @@ import { describeError, Failure } from '../../diag/errors.ts';
 import { channel } from '../../diag/log/channel.ts';
 import { redact } from '../../diag/secrets.ts';
 import type { StateFolder } from '../../service/state/state-folder.ts';
+import { isLate } from '../../sys/deadline.ts';
 import type { Case } from '../acting/case.ts';
 import { gatherEvidence } from './evidence.ts';
 import { INCIDENT_VERSION, type Incident, type Outcome, type Step } from './record.ts';
@@ -80,12 +81,15 @@ export class IncidentStore {
       await this.#folder?.write(`${folder}/${incident.id}.json`, `${redact(JSON.stringify(incident, null, 1))}\n`);
       return this.#folder !== undefined;
     } catch (error) {
-      if (warn) log.warning(`${describeError(error)}; going on without this record`, { event: 'state-failed' });
-      return false;
+      const next = isLate(error)
+        ? 'going on, and it will be written when the disk answers'
+        : 'going on without this record';
+      if (warn) log.warning(`${describeError(error)}; ${next}`, { event: 'state-failed' });
+      return isLate(error);
     }
   }
 
-  /** A disk that was only slow must not leave the record unfinished for good. */
+  /** A disk that was full for a while must not leave the record unfinished for good. */
   #saveLater(incident: Incident, [delayMs, ...rest]: number[]): void {
     if (delayMs === undefined) return;
     setTimeout(

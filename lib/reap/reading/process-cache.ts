@@ -3,6 +3,8 @@ import { ifVisible } from '../../proc/procfs.ts';
 import { identityKey, type ProcessIdentity, readIfRunning } from '../../proc/stat.ts';
 
 const MAX_KEEP_MS = 60_000;
+/** The look-up of a name may only have been slow. */
+const MAX_KEEP_UNNAMED_MS = 5000;
 
 interface Entry {
   info: ProcessInfo;
@@ -40,7 +42,8 @@ export class ProcessCache {
 // A new process may yet exec, drop its user or set its title, so each answer is kept only as long as it has been known.
 function ifFresh(entry: Entry, nowMs: number): Entry | undefined {
   const { info, firstReadMs, readMs } = entry;
-  if (nowMs - readMs >= Math.min(MAX_KEEP_MS, readMs - firstReadMs)) return undefined;
+  const maxKeepMs = info.isInUnnamedContainer ? MAX_KEEP_UNNAMED_MS : MAX_KEEP_MS;
+  if (nowMs - readMs >= Math.min(maxKeepMs, readMs - firstReadMs)) return undefined;
   const stat = ifVisible(() => readIfRunning(info));
   return stat?.name === info.name ? { ...entry, info: { ...info, ...stat } } : undefined;
 }

@@ -1,6 +1,7 @@
 import type { SourceName } from '../../net/socket.ts';
 import type { DescriptorUse } from '../../proc/fd.ts';
 import type { ProcessInfo } from '../../proc/process-info.ts';
+import type { Clients } from './clients.ts';
 import type { DeadHolding } from './dead-sockets.ts';
 import type { Listener } from './leftovers.ts';
 import type { Sighting } from './persistence.ts';
@@ -10,6 +11,8 @@ export interface SurveyNeeds {
   namespaces: 'all' | 'own';
   /** Also take in the processes whose descriptor use passes this test. */
   descriptors?: (use: DescriptorUse, grownBy: number) => boolean;
+  /** Count each process's clients, and again whenever its descriptors have changed by this many. */
+  clientsEvery?: number;
   /** Tell inbound connections from outbound ones. */
   directions?: boolean;
   /** `paced` limits the share of time that searching takes. */
@@ -39,6 +42,8 @@ export interface Holder {
   arriving?: number;
   dead: DeadHolding | undefined;
   listeningPorts: number[];
+  /** At the last count, which is made only for a rule on growth. */
+  clients?: Clients;
   /** Every listener that it holds; looked up only by a recheck. */
   listeners?: Listener[];
   /** The socket behind each of its descriptors, where a recheck has just read them all. */

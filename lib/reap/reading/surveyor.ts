@@ -14,6 +14,7 @@ import { usesSmallHeap } from '../../service/small-heap.ts';
 import { monotonicMs } from '../../sys/clock.ts';
 import { append } from '../../text/collections.ts';
 import { inodesOf, listenedMarker, listenersOf, ownersOf } from './attribution.ts';
+import { ClientCensus, readClients } from './clients.ts';
 import { type Chain, forEachInode, linkChains, sampleUnaccepted } from './compact/chains.ts';
 import { NEW, PERSISTENT, STANDINGS } from './compact/row.ts';
 import { lazySightings, namespacesOf, plainSightings } from './compact/sighting-list.ts';
@@ -41,6 +42,7 @@ export class Surveyor {
   readonly #owners = new OwnerIndex();
   readonly #descriptors = new DescriptorCensus();
   readonly #deadSockets = new DeadSocketFinder();
+  readonly #clients = new ClientCensus();
   readonly #processes = new ProcessCache();
   readonly #isLazy: boolean;
   #history = new Map<string, Sample[]>();
@@ -91,6 +93,7 @@ export class Surveyor {
         const earlier = this.#history.get(key) ?? this.#descriptors.sampleBefore(process.pid);
         return { process, sockets, dead: holding, listeningPorts, now, earlier };
       });
+    if (needs.clientsEvery) await this.#countClients(holders, needs.clientsEvery);
     // An owner that could not be described must not take its sockets out of sight.
     for (const { process } of holders) chainsByPid.delete(process.pid);
     const unowned = listOf([...new Set([...attributed.unowned, ...[...chainsByPid.values()].flat()])]);
@@ -133,7 +136,8 @@ export class Surveyor {
       ...countDead(dead),
     };
     const [process] = await describeProcesses([holder.process]);
-    return process && { ...holder, ...held, process, dead, now };
+    const clients = process && holder.clients && (await readClients(process.pid));
+    return process && { ...holder, ...held, process, dead, now, clients };
   }
 
   /** Makes the next scan look afresh, after a recheck has contradicted this one. */
@@ -168,6 +172,14 @@ export class Surveyor {
     const listOf = (chains: Chain[] = []) => (this.#isLazy ? lazySightings : plainSightings)({ chains, finish });
     const chains = stuck.flatMap((table) => linkChains(table, owners));
     return { ...tally(chains, listeners, owners), portsByPid, listOf };
+  }
+
+  async #countClients(holders: Holder[], leastChange: number): Promise<void> {
+    this.#clients.keep(holders.map(({ process }) => process));
+    for (const holder of holders) {
+      const open = holder.now.descriptors?.open;
+      if (open !== undefined) holder.clients = await this.#clients.take(holder.process, open, leastChange);
+    }
   }
 
   async #findDead(namespaces: NetworkNamespace[], { deadSockets }: SurveyNeeds) {

@@ -1,30 +1,29 @@
-import { basename } from 'node:path';
 import type { ProcessInfo } from '../../proc/process-info.ts';
 import { boundedLabel, type Metric, type Reading } from '../../service/monitoring/metric.ts';
+import type { Outage } from '../acting/outages.ts';
 import { msUntilExhausted } from '../deciding/forecast.ts';
-import { serviceUnitOf } from '../deciding/service.ts';
+import { programNameOf } from '../deciding/service.ts';
 import type { ScanResult } from '../reaper.ts';
 import type { ReaperSettings } from '../settings.ts';
 import { containerMetrics } from './container-metrics.ts';
 import { unownedOverLimit } from './reporter.ts';
 
 const MAX_SERVICES = 20;
-const COUNTED_OUTCOMES = ['ended', 'restarted', 'survived', 'spared', 'failed'];
+const COUNTED_OUTCOMES = ['ended', 'restarted', 'signalled', 'survived', 'spared', 'deferred', 'failed'];
 
 export interface ReaperView {
   settings(): ReaperSettings;
   /** Undefined unless the last scan succeeded, so that a blind daemon shows no old numbers. */
   lastScan(): ScanResult | undefined;
-  downUnits(): string[];
+  outages(): Outage[];
   redisConnected(): boolean | undefined;
 }
 
 type Assessed = ScanResult['assessments'][number];
 
-export function reaperMetrics({ settings, lastScan, downUnits, redisConnected }: ReaperView): Metric[] {
+export function reaperMetrics({ settings, lastScan, outages, redisConnected }: ReaperView): Metric[] {
   const bounded = boundedLabel(MAX_SERVICES);
-  const serviceLabel = (process: ProcessInfo) =>
-    bounded(serviceUnitOf(process) ?? basename(process.executable ?? process.name));
+  const serviceLabel = (process: ProcessInfo) => bounded(programNameOf(process));
   const fromScan =
     <Value>(read: (scan: ScanResult) => Value) =>
     () => {
@@ -120,7 +119,21 @@ export function reaperMetrics({ settings, lastScan, downUnits, redisConnected }:
     {
       name: 'units_down',
       help: 'Units that an action left down, or may have, until each runs again.',
-      read: () => downUnits().length,
+      read: () => new Set(outages().flatMap(({ fate }) => fate.units)).size,
+    },
+    {
+      name: 'containers_down',
+      help: 'Containers that an action left down, or may have, until each runs again.',
+      read: () => new Set(outages().flatMap(({ fate }) => fate.containers)).size,
+    },
+    {
+      name: 'port_down',
+      help: 'A port or Unix socket that did not come back after an action, until it listens again.',
+      labels: ['service', 'port'],
+      read: () =>
+        outages().flatMap(({ service, fate }) =>
+          fate.ports.map((port): Reading => [{ service: bounded(service), port: String(port) }, 1]),
+        ),
     },
     { name: 'revivals_total', help: 'Units that were started again after our signal.', event: 'unit-revived' },
     {

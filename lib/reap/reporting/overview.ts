@@ -10,6 +10,7 @@ import { describePause } from '../acting/pauses.ts';
 import { type Assessment, Assessor } from '../deciding/assessor.ts';
 import { describeShared } from '../deciding/descriptor-limits.ts';
 import { msUntilExhausted } from '../deciding/forecast.ts';
+import { SANDBOX_LIMIT } from '../deciding/growth.ts';
 import { needsOf, sharedNeedsOf } from '../deciding/needs.ts';
 import { protectionOf } from '../deciding/protection.ts';
 import { labelOf } from '../deciding/service.ts';
@@ -22,8 +23,6 @@ import { groupByPeer, type PeerGroup } from './peers.ts';
 import { describeBlindSpots, describeUnowned, unownedOverLimit } from './reporter.ts';
 
 const TOP_PEERS = 3;
-/** A sandbox, such as sshd's, lowers its limit to next to nothing on purpose. */
-const SANDBOX_LIMIT = 8;
 const ROW_STATUS = { offends: 'over', unknown: 'unknown', 'within-limits': 'under', unmatched: 'under' } as const;
 const STATUS_ORDER = ['over', 'full'];
 /** A process without stuck sockets is listed once it is this full, or has opened this many more descriptors. */
@@ -112,6 +111,9 @@ export class Observer {
     if (unowned.length > 0) warnings.unshift(describeUnowned(survey));
     for (const { holder, verdict } of assessments.flat()) {
       if (verdict.nearMiss) warnings.push(`${labelOf(holder.process)} ${verdict.nearMiss}`);
+      if (verdict.kind === 'offends' && verdict.trigger === 'descriptor-growth' && verdict.reportOnly) {
+        warnings.push(`${labelOf(holder.process)} would be left alone: ${verdict.whyOnlyReported}`);
+      }
     }
     for (const { process } of survey.holders) {
       for (const use of shared.get(process.pid) ?? []) warnings.push(`${labelOf(process)} ${describeShared(use)}`);
@@ -178,7 +180,9 @@ function rowOf(
   const { descriptors, dead } = holder.now;
   const peers = groupByPeer(verdict.counted);
   const isOver = verdict.kind === 'offends';
-  const fullness = isOver ? undefined : describeFullness(descriptors, shared);
+  // A rule on growth only reports a process at its limit.
+  const isOnlyFull = !isOver || (verdict.trigger === 'descriptor-growth' && verdict.reportOnly);
+  const fullness = isOnlyFull ? describeFullness(descriptors, shared) : undefined;
   return {
     pid,
     name,

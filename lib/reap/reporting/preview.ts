@@ -3,6 +3,7 @@ import { NamespaceCensus } from '../../proc/namespaces.ts';
 import { describeProcesses, type ProcessInfo } from '../../proc/process-info.ts';
 import { ifVisible, listPids } from '../../proc/procfs.ts';
 import { readStat } from '../../proc/stat.ts';
+import { SLOW_HOST_MS } from '../../sys/deadline.ts';
 import { askPs } from '../deciding/assessor.ts';
 import { mismatch } from '../deciding/match.ts';
 import { nearMiss } from '../deciding/near-miss.ts';
@@ -51,11 +52,12 @@ export async function previewRules(rules: Rule[], { withComebacks = true } = {})
       else if (objection.kind === 'unknown') result.unknown++;
       else if (advice) result.nearMisses.push({ pid, label: labelOf(candidate), advice });
     }
-    const comebackOf = withComebacks && rule.action !== 'report' ? await foreseeComebacks(matched) : undefined;
-    result.matches = matched.map((candidate) => {
+    const prospects = withComebacks && rule.action !== 'report' ? matched.map((process) => ({ rule, process })) : [];
+    const comebacks = await foreseeComebacks(prospects, { deadlineMs: SLOW_HOST_MS });
+    result.matches = matched.map((candidate, at) => {
       const { pid, name, commandLine = name, unit } = candidate;
       const protection = protectionOf(candidate, rule);
-      return { pid, commandLine, unit, protection, comeback: protection ? undefined : comebackOf?.(rule, candidate) };
+      return { pid, commandLine, unit, protection, comeback: protection ? undefined : comebacks[at] };
     });
     return result;
   };

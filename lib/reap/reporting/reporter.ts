@@ -3,6 +3,7 @@ import type { Level } from '../../diag/log/levels.ts';
 import type { ProcessInfo } from '../../proc/process-info.ts';
 import { identityKey } from '../../proc/stat.ts';
 import { Reminders } from '../../service/reminders.ts';
+import { SLOW_HOST_MS, withDeadline } from '../../sys/deadline.ts';
 import { formatDuration } from '../../text/duration.ts';
 import { listSome, plural } from '../../text/printable.ts';
 import { type Case, fieldsOf } from '../acting/case.ts';
@@ -19,6 +20,12 @@ import { describeAction } from './describe-rule.ts';
 import { describePeer, groupByPeer } from './peers.ts';
 
 const log = channel('reap');
+const DRY_RUN_WAIT_MS = 2000;
+
+interface DryRun {
+  accused: Case;
+  finding: string;
+}
 
 const RESTRAINT_LEVELS: Record<Restraint['kind'], Level> = {
   protected: 'warning',
@@ -37,7 +44,9 @@ const RESTRAINT_LEVELS: Record<Restraint['kind'], Level> = {
 /** Says what a scan found and left alone: once when it starts, then hourly. */
 export class Reporter {
   readonly #reminders = new Reminders();
-  readonly #dryRuns: { accused: Case; finding: string }[] = [];
+  readonly #dryRuns: DryRun[] = [];
+  readonly #stop = new AbortController();
+  #telling = Promise.resolve();
 
   restrained(accused: Case, holder: Holder, { kind, reason }: Restraint, nowMs: number): void {
     const { rule, process, offence } = accused;
@@ -52,13 +61,25 @@ export class Reporter {
   /** These wait until the end of the scan, since systemd must be asked what would bring each service back. */
   async tellDryRuns(): Promise<void> {
     const dryRuns = this.#dryRuns.splice(0);
-    const comebackOf = await foreseeComebacks(dryRuns.map(({ accused }) => accused.process));
-    for (const { accused, finding } of dryRuns) {
-      const { rule, process } = accused;
+    if (dryRuns.length === 0) return;
+    this.#telling = this.#telling.then(() => this.#tell(dryRuns));
+    // A slow answer is still told, but the scan does not wait for it.
+    await withDeadline(this.#telling, DRY_RUN_WAIT_MS).catch(() => {});
+  }
+
+  async stop(): Promise<void> {
+    this.#stop.abort();
+    await this.#telling;
+  }
+
+  async #tell(dryRuns: DryRun[]): Promise<void> {
+    const prospects = dryRuns.map(({ accused }) => accused);
+    const comebacks = await foreseeComebacks(prospects, { deadlineMs: SLOW_HOST_MS, signal: this.#stop.signal });
+    for (const [at, { accused, finding }] of dryRuns.entries()) {
       logRestraint(
         accused,
         'dry-run',
-        `${finding}; dry run: would ${describeAction(rule)} it; ${comebackOf(rule, process)}`,
+        `${finding}; dry run: would ${describeAction(accused.rule)} it; ${comebacks[at]}`,
       );
     }
   }

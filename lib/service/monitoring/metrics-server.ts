@@ -1,6 +1,6 @@
 import { once } from 'node:events';
-import { createServer } from 'node:http';
-import { describeError, Failure } from '../../diag/errors.ts';
+import { createServer, type Server } from 'node:http';
+import { describeError, errorCode, Failure } from '../../diag/errors.ts';
 import { track } from '../../diag/resources.ts';
 import { formatEndpoint } from '../../net/address.ts';
 import type { ListenAddress } from '../daemon-settings.ts';
@@ -36,7 +36,7 @@ export async function serveMetrics(
   });
   server.maxConnections = MAX_CLIENTS;
   server.setTimeout(CLIENT_DEADLINE_MS);
-  await once(server.listen(address), 'listening').catch((error) => {
+  await listen(server, address).catch((error) => {
     throw new Failure(`cannot listen on ${formatEndpoint(address.host, address.port)}`, error);
   });
   // A failed accept, such as when out of descriptors, must not end the daemon.
@@ -47,4 +47,14 @@ export async function serveMetrics(
     server.closeAllConnections();
     release();
   };
+}
+
+/** `[::]` means every address of both families, which on a kernel booted with ipv6.disable=1 is 0.0.0.0. */
+async function listen(server: Server, address: ListenAddress): Promise<void> {
+  try {
+    await once(server.listen(address), 'listening');
+  } catch (error) {
+    if (address.host !== '::' || errorCode(error) !== 'EAFNOSUPPORT') throw error;
+    await listen(server, { ...address, host: '0.0.0.0' });
+  }
 }

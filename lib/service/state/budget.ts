@@ -35,7 +35,8 @@ export class Budget {
       const budget = `${plural(policy.actions, 'action')} in ${formatDuration(policy.windowMs)}`;
       return { kind: 'budget-spent', reason: `its budget of ${budget} is spent` };
     }
-    if (agesMs.some((ageMs) => ageMs !== 0 && ageMs < policy.cooldownMs)) {
+    // Another daemon's action may have begun after `nowMs`.
+    if (agesMs.some((ageMs) => ageMs !== 0 && Math.abs(ageMs) < policy.cooldownMs)) {
       return {
         kind: 'cool-down',
         reason: `the last action on it was less than ${formatDuration(policy.cooldownMs)} ago`,

@@ -2,7 +2,8 @@ import { describeError, Failure } from '../../diag/errors.ts';
 import { channel } from '../../diag/log/channel.ts';
 import { readProcFile } from '../../proc/procfs.ts';
 import { monotonicMs } from '../../sys/clock.ts';
-import { Budget } from './budget.ts';
+import { isLate } from '../../sys/deadline.ts';
+import { Budget, type BudgetPolicy, type Refusal, type Spend } from './budget.ts';
 import type { StateFolder } from './state-folder.ts';
 
 const log = channel('service.budget');
@@ -19,12 +20,12 @@ interface StoredSpend {
   keepMs: number;
 }
 
-/** A budget that survives a restart. Without a usable folder it warns, and holds for this run. */
+/** A budget that survives a restart, and that daemons on one folder share. Without a usable folder it warns, and holds for this run. */
 export class StoredBudget extends Budget {
   readonly #folder: StateFolder | undefined;
   readonly #writer = crypto.randomUUID();
-  readonly #inherited = new WeakSet<object>();
-  #saving: Promise<void> = Promise.resolve();
+  /** The spends of other runs. */
+  #inherited = new Set<Spend>();
 
   constructor(folder: StateFolder | undefined) {
     super();
@@ -32,57 +33,80 @@ export class StoredBudget extends Budget {
   }
 
   /** Takes in what other runs spent, and proves that the folder can be written. */
-  async load(): Promise<void> {
-    await this.#attempt(async (folder) => {
-      const others = await this.#readOthers(folder);
-      this.spends = this.spends.filter((spend) => !this.#inherited.has(spend));
-      for (const stored of others) {
-        const spend = { target: stored.target, atMs: monotonicMs() - ageMs(stored), keepMs: stored.keepMs };
-        this.#inherited.add(spend);
-        this.spends.push(spend);
-      }
-      await this.#write(folder);
-    });
+  load(): Promise<void> {
+    return this.#merge();
   }
 
   save(): Promise<void> {
-    this.#saving = this.#saving.then(() => this.#attempt((folder) => this.#write(folder)));
-    return this.#saving;
+    return this.#merge();
   }
 
-  async #readOthers(folder: StateFolder): Promise<StoredSpend[]> {
-    return (await readLive(folder)).filter(({ writer }) => writer !== this.#writer);
-  }
-
-  // The file is read again each time, since a second daemon may share the folder.
-  async #write(folder: StateFolder): Promise<void> {
-    const others = await this.#readOthers(folder);
-    const ours = this.spends
-      .filter((spend) => !this.#inherited.has(spend))
-      .map((spend) => {
-        const wallMs = Math.round(Date.now() - (monotonicMs() - spend.atMs));
-        return { ...spend, writer: this.#writer, bootId: bootId(), wallMs };
-      });
-    await folder.write(FILE, `${JSON.stringify({ version: VERSION, spends: [...others, ...ours] })}\n`);
-  }
-
-  async #attempt(work: (folder: StateFolder) => Promise<void>): Promise<void> {
-    if (!this.#folder) return;
-    await work(this.#folder).catch((error) => {
-      log.warning(`${describeError(error)}; going on, but the budget will not survive a restart (see --state-dir)`, {
-        event: 'state-failed',
-      });
+  /** Stores spends that are about to be used. If another daemon has meanwhile left no room, they are refunded instead. */
+  async claim(spends: Spend[], policy: BudgetPolicy): Promise<Refusal | undefined> {
+    let refusal: Refusal | undefined;
+    let isAwaited = true;
+    await this.#merge(() => {
+      // After a late answer the action has gone ahead, and must count.
+      if (!isAwaited) return;
+      refusal = spends.map((spend) => this.#refusalByOthers(spend, policy)).find(Boolean);
+      if (refusal) for (const spend of spends) this.refund(spend);
     });
+    isAwaited = false;
+    return refusal;
+  }
+
+  /** Our own later spends were allowed with this one in view, so they have no say. */
+  #refusalByOthers(spend: Spend, policy: BudgetPolicy): Refusal | undefined {
+    const rest = new Budget();
+    rest.spends = this.spends.filter((one) => one !== spend && (this.#inherited.has(one) || one.atMs <= spend.atMs));
+    return rest.refusal(spend.target, policy, spend.atMs);
+  }
+
+  async #merge(beforeWriting?: () => void): Promise<void> {
+    const folder = this.#folder;
+    try {
+      await folder?.update(FILE, async (text, setAside) => {
+        const stored = await readLive(text, `${folder.path}/${FILE}`, setAside);
+        const others = stored.filter(({ writer }) => writer !== this.#writer);
+        const ours = this.#ownSpends();
+        this.#inherited = new Set(others.map(inherit));
+        this.spends = [...ours, ...this.#inherited];
+        beforeWriting?.();
+        const spends = [...others, ...this.#ownSpends().map((spend) => this.#stored(spend))];
+        return `${JSON.stringify({ version: VERSION, spends })}\n`;
+      });
+    } catch (error) {
+      const loss = isLate(error)
+        ? 'going on, and the budget will be stored when the disk answers'
+        : 'going on, but the budget will not survive a restart (see --state-dir)';
+      log.warning(`${describeError(error)}; ${loss}`, { event: 'state-failed' });
+    }
+  }
+
+  #ownSpends(): Spend[] {
+    return this.spends.filter((spend) => !this.#inherited.has(spend));
+  }
+
+  #stored(spend: Spend): StoredSpend {
+    const wallMs = Math.round(Date.now() - (monotonicMs() - spend.atMs));
+    return { ...spend, writer: this.#writer, bootId: bootId(), wallMs };
   }
 }
 
-async function readLive(folder: StateFolder): Promise<StoredSpend[]> {
-  const text = await folder.read(FILE);
+function inherit(stored: StoredSpend): Spend {
+  return { target: stored.target, atMs: monotonicMs() - ageMs(stored), keepMs: stored.keepMs };
+}
+
+async function readLive(
+  text: string | undefined,
+  path: string,
+  setAside: (newName: string) => Promise<void>,
+): Promise<StoredSpend[]> {
   if (text === undefined) return [];
-  const spends = parseBudget(text, `${folder.path}/${FILE}`);
+  const spends = parseBudget(text, path);
   if (spends) return spends.filter((spend) => ageMs(spend) < spend.keepMs);
-  await folder.rename(FILE, `${FILE}.damaged`);
-  log.warning(`${folder.path}/${FILE} is damaged; it is now ${FILE}.damaged, and budgets start afresh`);
+  await setAside(`${FILE}.damaged`);
+  log.warning(`${path} is damaged; it is now ${FILE}.damaged, and budgets start afresh`);
   return [];
 }
 

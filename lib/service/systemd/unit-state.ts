@@ -1,86 +1,158 @@
 import { existsSync } from 'node:fs';
-import { readTool } from '../../proc/child.ts';
+import { Failure } from '../../diag/errors.ts';
+import { askManager, type Limits, type Manager, type Unit } from './systemctl.ts';
 
-/** What systemd says of a service. */
+/** What systemd says of a unit; see org.freedesktop.systemd1(5). */
 export interface UnitState {
   name: string;
+  isLoaded: boolean;
   /** `active`, `activating`, `deactivating`, `inactive`, `failed` and so on. */
   activeState: string;
   subState: string;
+  /** Why it last stopped, such as `success` or `start-limit-hit`. */
+  result: string;
   type: string;
   restart: string;
   mainPid: number;
+  /** New at each start. */
+  invocationId: string;
   /** Somebody's start, stop or restart is queued or under way. */
   hasJob: boolean;
   /** It is forgotten when it stops. */
   isTransient: boolean;
   refusesStart: boolean;
+  /** It can leave `active` by itself while its main process runs, by STOPPING=1 or by giving up its bus name. */
+  canAnnounceStop: boolean;
+  /** The socket units that start it. */
+  sockets: string[];
   /** One of the instances that a socket starts for each connection. */
   isPerConnection: boolean;
-  /** On the monotonic clock; 0 for never. */
+  /** The units to which its stop spreads. */
+  stopsWithIt: string[];
+  /** Undefined if it may start any number of times. */
+  startLimit: { burst: number; intervalMs: number } | undefined;
+  /** On the monotonic clock; 0 for never, or if systemd has forgotten. */
+  leftInactiveUs: number;
   leftActiveUs: number;
   mainExitedUs: number;
 }
 
-const DEADLINE_MS = 5000;
+/** The other ends of BindsTo=, Requires=, Requisite=, PartOf= and StopPropagatedFrom=; see systemd.unit(5). */
+const STOP_DEPENDENCIES = ['BoundBy', 'RequiredBy', 'RequisiteOf', 'ConsistsOf', 'PropagatesStopTo'];
 const PROPERTIES = [
   'Id',
+  'LoadState',
   'ActiveState',
   'SubState',
+  'Result',
   'Type',
   'Restart',
   'MainPID',
+  'InvocationID',
   'Job',
   'Transient',
   'RefuseManualStart',
+  'NotifyAccess',
   'TriggeredBy',
+  'StartLimitBurst',
+  'StartLimitIntervalUSec',
+  'InactiveExitTimestampMonotonic',
   'ActiveExitTimestampMonotonic',
   'ExecMainExitTimestampMonotonic',
+  ...STOP_DEPENDENCIES,
 ];
+/** systemd.time(7). */
+const MS_PER_UNIT: Record<string, number> = {
+  us: 0.001,
+  ms: 1,
+  s: 1000,
+  min: 60_000,
+  h: 3_600_000,
+  d: 86_400_000,
+  w: 604_800_000,
+  month: 2_629_800_000,
+  y: 31_557_600_000,
+};
 
 export function hasSystemd(): boolean {
   return existsSync('/run/systemd/system');
 }
 
 /** By name, from one run of systemctl. */
-export async function readUnitStates(units: string[], stop?: AbortSignal): Promise<Map<string, UnitState>> {
-  const args = ['--no-pager', 'show', `--property=${PROPERTIES.join(',')}`, '--', ...units];
-  const text = await readTool('systemctl', args, { deadlineMs: DEADLINE_MS, maxOutputBytes: 4 << 20, signal: stop });
-  return new Map(
-    text
-      .split('\n\n')
-      .map((block) => parseUnitState(block))
-      .map((state) => [state.name, state]),
-  );
+export async function readUnitStates(manager: Manager, names: string[], limits: Limits) {
+  const text = await askManager(manager, ['show', `--property=${PROPERTIES.join(',')}`], names, limits);
+  const states = text.split('\n\n').map((block) => parseUnitState(block));
+  return new Map(states.map((state) => [state.name, state]));
+}
+
+export async function readUnitState(unit: Unit, limits: Limits): Promise<UnitState> {
+  return stateOf(unit.name, await readUnitStates(unit, [unit.name], limits));
+}
+
+export function stateOf(name: string, states: Map<string, UnitState>): UnitState {
+  const state = states.get(name);
+  if (!state) throw new Failure(`systemd does not know ${name}`);
+  return state;
+}
+
+/** The active units to which a stop of this one spreads, at any remove. The nearest come first. */
+export async function readDependents(manager: Manager, root: UnitState, limits: Limits): Promise<UnitState[]> {
+  const seen = new Set([root.name]);
+  const dependents: UnitState[] = [];
+  for (let nearer = [root]; nearer.length > 0; dependents.push(...nearer)) {
+    const names = [...new Set(nearer.flatMap(({ stopsWithIt }) => stopsWithIt))].filter((name) => !seen.has(name));
+    for (const name of names) seen.add(name);
+    nearer = names.length > 0 ? [...(await readUnitStates(manager, names, limits)).values()].filter(isActive) : [];
+  }
+  return dependents;
 }
 
 // Id=shop.service
-// ActiveState=active
+// BoundBy=mailer.service "mnt-a\\x2db.mount"
 export function parseUnitState(text: string): UnitState {
   const value = (name: string) => new RegExp(`^${name}=(.*)$`, 'm').exec(text)?.[1] ?? '';
+  const units = (name: string) => value(name).split(' ').filter(Boolean).map(unquoted);
+  const sockets = units('TriggeredBy').filter((name) => name.endsWith('.socket'));
+  const startLimit = {
+    burst: Number(value('StartLimitBurst')),
+    intervalMs: parseTimeSpan(value('StartLimitIntervalUSec')),
+  };
   return {
     name: value('Id'),
+    isLoaded: value('LoadState') !== 'not-found',
     activeState: value('ActiveState'),
     subState: value('SubState'),
+    result: value('Result'),
     type: value('Type'),
     restart: value('Restart'),
     mainPid: Number(value('MainPID')),
+    invocationId: value('InvocationID'),
     hasJob: Number.parseInt(value('Job'), 10) > 0,
     isTransient: value('Transient') === 'yes',
     refusesStart: value('RefuseManualStart') === 'yes',
-    isPerConnection: /@\d+-/.test(value('Id')) && /\.socket\b/.test(value('TriggeredBy')),
+    canAnnounceStop: value('Type') === 'dbus' || !['', 'none'].includes(value('NotifyAccess')),
+    sockets,
+    isPerConnection: /@\d+-/.test(value('Id')) && sockets.length > 0,
+    stopsWithIt: STOP_DEPENDENCIES.flatMap(units),
+    startLimit: startLimit.burst > 0 && startLimit.intervalMs > 0 ? startLimit : undefined,
+    leftInactiveUs: Number(value('InactiveExitTimestampMonotonic')),
     leftActiveUs: Number(value('ActiveExitTimestampMonotonic')),
     mainExitedUs: Number(value('ExecMainExitTimestampMonotonic')),
   };
 }
 
 export function isActive({ activeState }: UnitState): boolean {
-  return activeState === 'active' || activeState === 'reloading';
+  return activeState === 'active' || activeState === 'reloading' || activeState === 'refreshing';
 }
 
-/** Whether the journal shows a job to stop the unit since then. A stop can come and go between two looks at it. */
-export async function journalShowsStop(unit: string, sinceWallMs: number): Promise<boolean> {
-  const since = `--since=@${(sinceWallMs / 1000).toFixed(3)}`;
-  const args = ['--no-pager', '--quiet', '--output=cat', since, '_PID=1', 'JOB_TYPE=stop', `UNIT=${unit}`];
-  return (await readTool('journalctl', args, { deadlineMs: DEADLINE_MS }).catch(() => '')).trim() !== '';
+/** In a list, systemctl quotes a name that has a backslash, as a shell would need it. */
+function unquoted(name: string): string {
+  return name.startsWith('"') ? name.slice(1, -1).replace(/\\(.)/g, '$1') : name;
+}
+
+// 1h 30min     1.500000s     infinity
+function parseTimeSpan(text: string): number {
+  if (text === 'infinity') return Number.POSITIVE_INFINITY;
+  const parts = [...text.matchAll(/([\d.]+)([a-z]+)/g)];
+  return parts.reduce((ms, [, count, unit = '']) => ms + Number(count) * (MS_PER_UNIT[unit] ?? 0), 0);
 }

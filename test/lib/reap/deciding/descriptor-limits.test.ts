@@ -1,25 +1,7 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { judgeGrowth, judgeShared } from '../../../../lib/reap/deciding/descriptor-limits.ts';
+import { judgeShared } from '../../../../lib/reap/deciding/descriptor-limits.ts';
 import { createRule } from '../../../../lib/reap/rule.ts';
-import { sampleOf } from '../../../support/holders.ts';
-
-const rule = createRule({ openGrowth: { count: 100, windowMs: 60_000 } });
-
-for (const [name, openAt, kind, seconds = 60] of [
-  ['a steady leak', (second) => 50 + 2 * second, 'offends'],
-  ['a leak under a load that comes and goes', (second) => 50 + 2 * second + (second % 7) * 40, 'offends'],
-  ['a leak that is too slow', (second) => 50 + second, 'within-limits'],
-  ['a leak that has not been watched for a whole window', (second) => 50 + 9 * second, 'within-limits', 50],
-  ['one step', (second) => (second < 30 ? 50 : 900) + Math.floor(second / 10), 'within-limits'],
-  ['a pool that filled and stayed full', (second) => Math.min(500, 20 * second), 'within-limits'],
-  ['bursts that get larger but always end', (second) => (second % 8 === 1 ? 50 : 50 + 9 * second), 'within-limits'],
-]) {
-  test(`${name}: ${kind}`, () => {
-    const history = Array.from({ length: seconds }, (_, second) => ({ atMs: second * 1000, count: openAt(second) }));
-    assert.equal(judgeGrowth(rule, { now: sampleOf(seconds * 1000, openAt(seconds)) }, history).kind, kind);
-  });
-}
 
 const NINETY = { percent: 90 };
 

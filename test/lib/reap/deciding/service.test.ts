@@ -57,3 +57,20 @@ test('a workload keeps its name from one container and pod to the next', () => {
   assert.equal(named('abc', 'brave_noether'), named('def', undefined));
   assert.equal(named(undefined), undefined);
 });
+
+test("a workload's pods share a budget however much of their names Kubernetes cut off", () => {
+  const workload = (pod) =>
+    workloadOf(processOf({ container: 'abc', pod, podNamespace: 'prod', containerName: 'app' }));
+  const generated = (base, random) => `${base.slice(0, 58)}${random}`;
+  for (let length = 30; length <= 63; length++) {
+    const name = `${'a'.repeat(length - 4)}-api`;
+    for (const revisions of [
+      ['7d9f8c6b5', '5c7bd4f99d'],
+      ['29391234', '29401235'],
+    ]) {
+      const pods = [generated(`${name}-${revisions[0]}-`, 'x2x4k'), generated(`${name}-${revisions[1]}-`, 'q8zzn')];
+      assert.equal(workload(pods[0]), workload(pods[1]), pods.join(' '));
+      assert.notEqual(workload(pods[0]), workload(`e${pods[0].slice(1)}`));
+    }
+  }
+});

@@ -1,0 +1,193 @@
+import { describeError } from '../../diag/errors.ts';
+import type { SocketReader } from '../../net/socket-reader.ts';
+import type { Limits } from '../../service/systemd/systemctl.ts';
+import { monotonicMs, pause } from '../../sys/clock.ts';
+import { isLate } from '../../sys/deadline.ts';
+import { nameSockets, type Offered } from '../deciding/ports.ts';
+import {
+  type Conclusion,
+  type Facts,
+  nextStep,
+  type Remedy,
+  START_MS,
+  STEADY_MS,
+  type Step,
+} from '../deciding/recovery.ts';
+import { Offer, type OfferNow } from '../reading/offer.ts';
+import type { Case } from './case.ts';
+import { findSupervisor } from './supervisors/find.ts';
+import type { Supervisor } from './supervisors/supervisor.ts';
+
+/** For one question to systemd or to a container engine. One that passes is asked again. */
+const ANSWER_MS = 60_000;
+/** The same once resreap is being stopped. */
+const LAST_ANSWER_MS = 2500;
+const FIRST_POLL_MS = 250;
+const MAX_POLL_MS = 3000;
+
+/** How a recovery ended, and what the last look found. */
+export interface RecoveryResult extends Conclusion {
+  supervisor: Supervisor | undefined;
+  facts: Facts | undefined;
+  /** Where no look succeeded, every socket that must come back counts as owed. */
+  offer: OfferNow;
+  /** The sockets that had to come back. */
+  fixed: Offered[];
+  /** The remedies that were ours to add. */
+  tried: Remedy[];
+}
+
+/** The turn of each supervisor that is being looked at. Its workers may have been ended together, and one remedy must do. */
+const turns = new Map<string, Promise<unknown>>();
+
+/** Notes what a service offers before an action, and afterwards takes the steps that bring it back. */
+export class Recovery {
+  readonly supervisor: Supervisor | undefined;
+  readonly #offer: Offer;
+  readonly #stop: AbortSignal;
+  readonly #tried: Remedy[] = [];
+  #byAction: Remedy[] = [];
+  #sinceMs = 0;
+  #steadySinceMs: number | undefined;
+  #last: { facts: Facts; offer: OfferNow } | undefined;
+
+  private constructor(supervisor: Supervisor | undefined, offer: Offer, stop: AbortSignal) {
+    this.supervisor = supervisor;
+    this.#offer = offer;
+    this.#stop = stop;
+  }
+
+  /** Call before the action. Rejects if the service's supervisor does not answer in time. */
+  static async prepare(
+    { process, rule, inodesByFd }: Case,
+    reader: SocketReader,
+    stop: AbortSignal,
+  ): Promise<Recovery> {
+    const supervisor = await findSupervisor(process, rule, { deadlineMs: ANSWER_MS, signal: stop });
+    return new Recovery(supervisor, await Offer.note(reader, process, supervisor, inodesByFd), stop);
+  }
+
+  /** For an action that was itself a restart. */
+  countAsRestarted(): void {
+    this.#byAction = ['restart'];
+  }
+
+  /** While the target still runs: whether its sockets still listen. */
+  async isServing(): Promise<boolean> {
+    return (await this.#offer.look()).owed.length === 0;
+  }
+
+  /** While the target still runs: whether somebody else has taken over. It never rejects. */
+  async isLeftToOthers(): Promise<boolean> {
+    const state = await this.supervisor?.look(this.#limits()).catch(() => undefined);
+    return state?.leftToOthers !== undefined;
+  }
+
+  /** Takes steps until the service is back, or nothing more can be done. It never rejects. */
+  async run(onRemedy: (remedy: Remedy, facts: Facts) => void): Promise<RecoveryResult> {
+    this.#sinceMs = monotonicMs();
+    this.#steadySinceMs = undefined;
+    for (;;) {
+      const step = await this.#takeStep(onRemedy);
+      if (step.kind !== 'wait' && step.kind !== 'settle' && step.kind !== 'remedy') return this.#resultOf(step);
+      if (this.#stop.aborted) return this.#resultOf(conclusionOnStop(step));
+      const pollMs = Math.min(MAX_POLL_MS, Math.max(FIRST_POLL_MS, (monotonicMs() - this.#sinceMs) / 8));
+      await pause(step.kind === 'settle' ? STEADY_MS / 2 : pollMs, this.#stop);
+    }
+  }
+
+  /** One more look at a service that was left down. It takes no step, and rejects if it cannot see. */
+  async recheck(): Promise<RecoveryResult> {
+    const forever = Number.POSITIVE_INFINITY;
+    const progress = { tried: [...this.#byAction, ...this.#tried], waitedMs: forever, steadyMs: forever };
+    const step = nextStep(await this.#look(), progress);
+    return this.#resultOf(
+      step.kind === 'wait' || step.kind === 'settle' || step.kind === 'remedy' ? { kind: 'down' } : step,
+    );
+  }
+
+  async #takeStep(onRemedy: (remedy: Remedy, facts: Facts) => void): Promise<Step> {
+    try {
+      return await inTurn(this.supervisor?.name, () => this.#lookAndAct(onRemedy));
+    } catch (error) {
+      this.#steadySinceMs = undefined;
+      const hasTime = monotonicMs() - this.#sinceMs < START_MS && !this.#stop.aborted;
+      return hasTime ? { kind: 'wait' } : { kind: 'unknown', reason: describeError(error) };
+    }
+  }
+
+  async #lookAndAct(onRemedy: (remedy: Remedy, facts: Facts) => void): Promise<Step> {
+    const facts = await this.#look();
+    const nowMs = monotonicMs();
+    const isAtStake = this.supervisor !== undefined || this.#offer.fixed.length > 0;
+    const steadyMs = isAtStake ? nowMs - (this.#steadySinceMs ?? nowMs) : STEADY_MS;
+    const tried = [...this.#byAction, ...this.#tried];
+    const step = nextStep(facts, { tried, waitedMs: nowMs - this.#sinceMs, steadyMs });
+    this.#steadySinceMs = step.kind === 'settle' ? (this.#steadySinceMs ?? nowMs) : undefined;
+    if (step.kind !== 'remedy' || !this.supervisor || !facts.supervisor) return step;
+    onRemedy(step.remedy, facts);
+    try {
+      await this.supervisor.apply(step.remedy, facts.supervisor, this.#limits());
+    } catch (error) {
+      // Whether a late request was taken, the next look shows. If not, it is made again.
+      if (isLate(error)) throw error;
+      return this.#afterRefusal(error);
+    }
+    this.#tried.push(step.remedy);
+    this.#sinceMs = monotonicMs();
+    return step;
+  }
+
+  /** systemd refuses a start that would undo a stop which somebody has just asked for. */
+  async #afterRefusal(error: unknown): Promise<Conclusion> {
+    const reason = (await this.#look()).supervisor?.leftToOthers;
+    return reason ? { kind: 'left-to-others', reason } : { kind: 'down', reason: describeError(error) };
+  }
+
+  async #look(): Promise<Facts> {
+    const state = await this.supervisor?.look(this.#limits());
+    const offer = await this.#offer.look();
+    const facts = {
+      supervisor: this.supervisor && state && { ...this.supervisor.before, ...state },
+      owed: nameSockets(offer.owed),
+      servedByOthers: nameSockets(offer.servedByOthers),
+      newcomer: offer.newcomer,
+    };
+    this.#last = { facts, offer };
+    return facts;
+  }
+
+  #limits(): Limits {
+    // A service that our signal stopped is still started when resreap itself is stopping.
+    return this.#stop.aborted ? { deadlineMs: LAST_ANSWER_MS } : { deadlineMs: ANSWER_MS, signal: this.#stop };
+  }
+
+  #resultOf(conclusion: Conclusion): RecoveryResult {
+    const unseen: OfferNow = { owed: this.#offer.fixed, excused: [], servedByOthers: [], newcomer: 'none' };
+    const { facts, offer = unseen } = this.#last ?? {};
+    return {
+      ...conclusion,
+      supervisor: this.supervisor,
+      facts,
+      offer,
+      fixed: this.#offer.fixed,
+      tried: [...this.#tried],
+    };
+  }
+}
+
+function conclusionOnStop({ kind }: Step): Conclusion {
+  if (kind === 'settle') return { kind: 'back' };
+  return {
+    kind: 'unknown',
+    reason: kind === 'remedy' ? 'it was told to start, and then resreap was stopped' : 'resreap was stopped',
+  };
+}
+
+function inTurn<Result>(name: string | undefined, work: () => Promise<Result>): Promise<Result> {
+  if (name === undefined) return work();
+  const result = (turns.get(name) ?? Promise.resolve()).then(work);
+  const turn: Promise<unknown> = result.catch(() => {}).then(() => turns.get(name) === turn && turns.delete(name));
+  turns.set(name, turn);
+  return result;
+}

@@ -1,0 +1,87 @@
+import { containerIdIn } from '../../../proc/containers/cgroup.ts';
+import type { ProcessInfo } from '../../../proc/process-info.ts';
+import { isAlive, readStat } from '../../../proc/stat.ts';
+import type { ContainerState, Engine } from '../../../service/engines/engine.ts';
+import type { Limits } from '../../../service/systemd/systemctl.ts';
+import { NO_REVIVING } from '../../deciding/comeback.ts';
+import { RESPAWN_MS, type Remedy, type SupervisorBefore, type SupervisorState } from '../../deciding/recovery.ts';
+import type { Rule } from '../../rule.ts';
+import { STOPPED_BY_OTHERS, type Supervisor, startedTogether } from './supervisor.ts';
+
+/** A stop that began longer ago than this has ended, or was a signal that the program took for something else. */
+const LONGEST_STOP_MS = 600_000;
+/** Podman says `stopped` until its clean-up has run, which is also what applies the restart policy. */
+const CHANGING = ['restarting', 'stopping', 'stopped', 'removing', 'initialized'];
+
+/** A container of Docker's or Podman's. */
+export class ContainerSupervisor implements Supervisor {
+  readonly kind = 'container';
+  readonly name: string;
+  readonly before: SupervisorBefore;
+  readonly publishedPorts: Map<number, number>;
+  reasonToWait: string | undefined;
+  readonly #engine: Engine;
+  readonly #noted: ContainerState;
+  readonly #notedWallMs = Date.now();
+  /** Its own, or that of a new container that has taken its name. */
+  #id: string;
+  #wasRestartedByUs = false;
+
+  private constructor(engine: Engine, state: ContainerState, target: ProcessInfo, rule: Rule) {
+    this.#engine = engine;
+    this.#noted = state;
+    this.#id = state.id;
+    this.name = `container ${state.name}`;
+    this.publishedPorts = state.publishedPorts;
+    const main = readStat(state.mainPid);
+    const handsOff = state.orchestrator && `it is left to ${state.orchestrator}`;
+    this.before = {
+      isJob: false,
+      objection: handsOff ?? (rule.revive === false ? NO_REVIVING : undefined),
+      launchedTarget: !main || startedTogether(main, target),
+      respawnMs: RESPAWN_MS,
+    };
+  }
+
+  static async note(engine: Engine, state: ContainerState, target: ProcessInfo, rule: Rule, limits: Limits) {
+    const supervisor = new ContainerSupervisor(engine, state, target, rule);
+    const sinceMs = Math.max(Date.parse(state.startedAt) || 0, Date.now() - LONGEST_STOP_MS);
+    if (state.status === 'stopping' || (await engine.wasAskedToStop(state.id, sinceMs, limits))) {
+      supervisor.reasonToWait = `${supervisor.name} is already being stopped, and ${engine.name} has a deadline for that`;
+    }
+    return supervisor;
+  }
+
+  readonly includes = (cgroups: string) => containerIdIn(cgroups) === this.#id;
+
+  async look(limits: Limits): Promise<SupervisorState> {
+    const { id, name, startedAt, orchestrator } = this.#noted;
+    const now = (await this.#engine.inspect(id, limits)) ?? (await this.#engine.inspect(name, limits));
+    this.#id = now?.id ?? id;
+    const phase = this.#phaseOf(now);
+    const hasRestarted = phase === 'running' && now?.startedAt !== startedAt;
+    const state = { phase, status: now?.status ?? 'deleted', hasRestarted };
+    if (hasRestarted) return state;
+    if (orchestrator && phase !== 'running') return { ...state, leftToOthers: `is left to ${orchestrator}` };
+    // Our own restart looks like anybody's stop.
+    const isStopped = !this.#wasRestartedByUs && (now?.status === 'stopping' || (await this.#wasAskedToStop(limits)));
+    return isStopped ? { ...state, leftToOthers: STOPPED_BY_OTHERS } : state;
+  }
+
+  apply(remedy: Remedy, _: SupervisorState, limits: Limits): Promise<void> {
+    this.#wasRestartedByUs ||= remedy === 'restart';
+    return remedy === 'restart' ? this.#engine.restart(this.#id, limits) : this.#engine.start(this.#id, limits);
+  }
+
+  #wasAskedToStop(limits: Limits): Promise<boolean> {
+    return this.#engine.wasAskedToStop(this.#noted.id, this.#notedWallMs, limits);
+  }
+
+  #phaseOf(now: ContainerState | undefined): SupervisorState['phase'] {
+    if (!now) return 'gone';
+    if (now.status === 'running' || now.status === 'paused') return isAlive(now.mainPid) ? 'running' : 'changing';
+    // A new container of that name is its maker's to start, and one with --rm is about to go.
+    const isInOtherHands = now.id !== this.#noted.id || now.isRemovedOnExit;
+    return CHANGING.includes(now.status) || isInOtherHands ? 'changing' : 'stopped';
+  }
+}
