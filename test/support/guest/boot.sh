@@ -2,6 +2,12 @@
 
 if [[ $backend == uml ]]; then
   boot=("$kdir/kernel" "mem=${mem}M" "initrd=$run/initrd" "uml_dir=$run" con=null "con0=null,fd:1" ssl=null quiet)
+  # Each system call in the guest is a switch between two host processes, which is twice as fast on one CPU.
+  # A guest takes a CPU that no other has, and holds its lock until it ends.
+  for cpu in $(cpus=$(taskset -cp $$); for range in $(tr , ' ' <<<"${cpus##* }"); do seq "${range%-*}" "${range#*-}"; done); do
+    exec 8>"$cache/cpu-$cpu"
+    if flock -n 8; then boot=(taskset -c "$cpu" "${boot[@]}"); break; fi
+  done
 else
   boot=(qemu-system-x86_64 -accel tcg -cpu max -m "$mem" -nodefaults -nic none -display none -no-reboot -serial stdio
     -kernel "$kdir/kernel" -initrd "$run/initrd" -append "console=ttyS0 quiet panic=-1 mitigations=off"
