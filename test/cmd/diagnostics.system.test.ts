@@ -101,6 +101,7 @@ test(
     await until(async () =>
       (await run(command('resreap', 'incidents', '--state-dir', `${source}/state`))).stdout.includes(' ended '),
     );
+    await until(() => JSON.parse(readFileSync(`${source}/state/budget.json`, 'utf8')).spends.length === 1);
     await hang();
     daemon.child.kill();
     await daemon.logs({ event: 'stopped' });

@@ -152,3 +152,16 @@ test(
     await assertSpared(daemon, frozen);
   },
 );
+
+test('two resreaps on one state folder keep to one budget', async (t) => {
+  const args = ['-f', 'leaky', '--budget', '1', '--cooldown', '0'];
+  const first = resreap(t, args);
+  const second = resreap(t, args, { stateDir: first.stateDir });
+  await Promise.all([first.scans(1), second.scans(1)]);
+  await (await leaker(t, { inbound: 2 })).ended;
+  const successor = await leaker(t, { inbound: 2 });
+  for (const daemon of [first, second]) {
+    await daemon.logs({ restraint: 'budget-spent', pid: successor.pid });
+    await assertSpared(daemon, successor);
+  }
+});

@@ -3,7 +3,7 @@ import { createServer } from 'node:net';
 import { FUSE_NEEDS, fuseMount } from '../support/fuse.ts';
 import { hoarder, withInotifyLimit } from '../support/hoarder.ts';
 import { assertSpared, resreap, scan } from '../support/leakers.ts';
-import { AS_NOBODY, bin, listen, mustRun, run, scratchFolder } from '../support/processes.ts';
+import { AS_NOBODY, bin, freePort, listen, mustRun, run, scratchFolder, start } from '../support/processes.ts';
 import { test } from '../support/sandbox.ts';
 import { until } from '../support/wait.ts';
 
@@ -101,4 +101,47 @@ test('--open-growth ends a steady leak far below its limit, and spares a single 
   await daemon.logs({ event: 'outcome', outcome: 'ended', trigger: 'descriptor-growth', pid: leaking.pid });
   await assertSpared(daemon, stepper);
   assert.match((await daemon.incidents())[0].diagnosis, /are pipes, and growing/);
+});
+
+test(
+  '--open-growth spares a server whose clients leak connections, and names them; -o still ends it',
+  [...NEEDS, 'redis-server'],
+  async (t) => {
+    const [port, path] = [await freePort(), `${scratchFolder()}/redis`];
+    const redis = start(t, ['redis-server', '--port', `${port}`, '--unixsocket', path, '--save', '']);
+    await redis.prints(/ready to accept/i);
+    const daemon = resreap(t, [
+      '--open-growth',
+      '20',
+      '--growth-window',
+      '3',
+      '--exe',
+      'redis-server',
+      '--exe',
+      'redis-check-rdb',
+    ]);
+    const overTcp = await hoarder(t, [`drip(0.05, lambda: socket.create_connection(('127.0.0.1', ${port})))`]);
+    const overUnix = await hoarder(t, [
+      `drip(0.05, lambda: (one := socket.socket(socket.AF_UNIX), one.connect('${path}')))`,
+    ]);
+    const { msg } = await daemon.logs({ event: 'restrained', pid: redis.pid });
+    for (const { pid } of [overTcp, overUnix])
+      assert.match(msg, new RegExp(`live connections from .*\\(pid ${pid}\\) with \\d+`));
+    await assertSpared(daemon, redis);
+    await resreap(t, ['-o', '40', '--pid', `${redis.pid}`]).logs({ event: 'signal', pid: redis.pid });
+  },
+);
+
+test('--open-growth reports a process that is at its limit, with the flag that ends it', NEEDS, async (t) => {
+  const full = await hoarder(t, ["exhaust(lambda: open('/dev/null'))"], ['prlimit', '--nofile=64']);
+  const args = ['--open-growth', '20', '-f', 'hoarder'];
+  const daemon = resreap(t, args);
+  const { msg } = await daemon.logs({ event: 'restrained', level: 'warning', pid: full.pid });
+  await assertSpared(daemon, full);
+  assert.equal((await scan(args)).rowOf(full).status, 'full');
+  await resreap(t, [...args, ...msg.match(/-o \S+/)[0].split(' ')]).logs({
+    event: 'outcome',
+    outcome: 'ended',
+    pid: full.pid,
+  });
 });

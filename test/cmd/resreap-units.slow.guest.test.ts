@@ -2,27 +2,16 @@ import assert from 'node:assert/strict';
 import { readFileSync } from 'node:fs';
 import { SHARED, sharedGuest, test } from '../support/guest.ts';
 import { ROOT } from '../support/processes.ts';
+import { INSTALL_RESREAP, RESREAP, runResreap } from '../support/resreap-guest.ts';
 import { fetchPage, TOMCAT_SETUP } from '../support/tomcat.ts';
 
-const RESREAP = `${process.execPath} /opt/dist/bin/resreap.cjs`;
 const [CRIT, WARNING] = [2, 4].map((PRIORITY) => ({ PRIORITY }));
 
-// resreap runs under its shipped unit, to show that all this works from its sandbox. That hides /tmp, hence /opt.
 const theGuest = sharedGuest({
   systemd: true,
   packages: 'tomcat10 default-jdk-headless',
-  setup: `cp ${ROOT}test/support/programs/leak-once.pl /usr/local/bin/leak; cp systemd/resreap.service /etc/systemd/system/
-    mkdir -p /etc/systemd/system/resreap.service.d /etc/opswatch; mount --bind . /opt`,
+  setup: `cp ${ROOT}test/support/programs/leak-once.pl /usr/local/bin/leak\n${INSTALL_RESREAP}`,
 });
-
-function runResreap({ sh }, args) {
-  return sh(`cat >/etc/systemd/system/resreap.service.d/arguments.conf <<'END'
-[Service]
-ExecStart=
-ExecStart=${RESREAP} --textfile /run/resreap/metrics.prom ${args}
-END
-    systemctl daemon-reload; systemctl restart resreap`);
-}
 
 /** Each unit leaks at its first start only. */
 function startUnits({ sh }, units) {
@@ -56,8 +45,11 @@ test("Debian's Tomcat is ended by --exe java and serves again, with its leaking 
     guest,
     `-l 2 --exe java --trace 30 --command-timeout 120 --evidence '${recipe.replace(/[$%]/g, '$&$&')}'`,
   );
-  await journal('resreap', /ended: it exited after SIG\w+; tomcat10.service had stopped, and was started again/);
-  await shows(fetchPage('/'), /serving/);
+  await journal(
+    'resreap',
+    /ended: it exited after SIG\w+; tomcat10.service had stopped, and was started again; .*port 8080.* listen/,
+  );
+  assert.match(await sh(fetchPage('/')), /serving/);
   assert.notEqual(await mainPid(), before);
   assert.match(
     await sh(`${RESREAP} incidents last`),

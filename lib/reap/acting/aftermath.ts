@@ -110,16 +110,22 @@ export async function bringBack(target: Case, { recovery, incident }: Tools): Pr
   return { service: serviceFateOf(result), unit: kind === 'unit' ? own : undefined };
 }
 
-async function awaitLeftovers(ended: Case, { reader, stop }: Tools): Promise<Leftovers> {
+async function awaitLeftovers(ended: Case, { reader, recovery, stop }: Tools): Promise<Leftovers> {
   const held = { ...ended, deadInodes: ended.offence.trigger === 'dead-sockets' ? ended.deadInodes : [] };
-  const first = await findLeftovers(reader, held);
+  const find = async (): Promise<Leftovers> => {
+    const found = await findLeftovers(reader, held);
+    // A successor is meant to have the port, which a socket unit hands to it.
+    const ports = found.ports.filter(({ holders }) => !holders.some((one) => recovery.isNewerThanAction(one)));
+    return { ...found, ports };
+  };
+  const first = await find();
   const survivors = [...first.holders, ...first.ports.flatMap(({ holders }) => holders)];
   const isMaster = ({ pid }: ProcessInfo) => pid === ended.process.parentPid;
   if (survivors.length === 0 || (first.sockets === 0 && survivors.some(isMaster))) return first;
   const endMs = monotonicMs() + STRAGGLER_MS;
   const stillRuns = (survivor: ProcessInfo) => ifVisible(() => readIfRunning(survivor));
   while (survivors.some(stillRuns) && monotonicMs() < endMs && !stop.aborted) await pause(POLL_MS, stop);
-  return findLeftovers(reader, held);
+  return find();
 }
 
 function recorded(processes: ProcessInfo[]): Survivor[] {

@@ -1,6 +1,7 @@
 import { describeError } from '../../diag/errors.ts';
 import type { SocketReader } from '../../net/socket-reader.ts';
-import type { Limits } from '../../service/systemd/systemctl.ts';
+import type { ProcessStat } from '../../proc/stat.ts';
+import { isJobConflict, type Limits } from '../../service/systemd/systemctl.ts';
 import { monotonicMs, pause } from '../../sys/clock.ts';
 import { isLate } from '../../sys/deadline.ts';
 import { nameSockets, type Offered } from '../deciding/ports.ts';
@@ -37,6 +38,8 @@ export interface RecoveryResult extends Conclusion {
   tried: Remedy[];
 }
 
+type OnRemedy = (remedy: Remedy, facts: Facts) => void;
+
 /** The turn of each supervisor that is being looked at. Its workers may have been ended together, and one remedy must do. */
 const turns = new Map<string, Promise<unknown>>();
 
@@ -47,6 +50,9 @@ export class Recovery {
   readonly #stop: AbortSignal;
   readonly #tried: Remedy[] = [];
   #byAction: Remedy[] = [];
+  #onRemedy: OnRemedy = () => {};
+  #announced: Remedy | undefined;
+  #ranOutBlind = false;
   #sinceMs = 0;
   #steadySinceMs: number | undefined;
   #last: { facts: Facts; offer: OfferNow } | undefined;
@@ -67,6 +73,10 @@ export class Recovery {
     return new Recovery(supervisor, await Offer.note(reader, process, supervisor, inodesByFd), stop);
   }
 
+  isNewerThanAction(process: ProcessStat): boolean {
+    return this.#offer.isNew(process);
+  }
+
   /** For an action that was itself a restart. */
   countAsRestarted(): void {
     this.#byAction = ['restart'];
@@ -84,64 +94,68 @@ export class Recovery {
   }
 
   /** Takes steps until the service is back, or nothing more can be done. It never rejects. */
-  async run(onRemedy: (remedy: Remedy, facts: Facts) => void): Promise<RecoveryResult> {
+  async run(onRemedy: OnRemedy): Promise<RecoveryResult> {
+    this.#onRemedy = onRemedy;
     this.#sinceMs = monotonicMs();
     this.#steadySinceMs = undefined;
     for (;;) {
-      const step = await this.#takeStep(onRemedy);
-      if (step.kind !== 'wait' && step.kind !== 'settle' && step.kind !== 'remedy') return this.#resultOf(step);
-      if (this.#stop.aborted) return this.#resultOf(conclusionOnStop(step));
+      // A stop cuts short the look that is under way, so one more follows it.
+      const isLast = this.#stop.aborted;
+      const step = await this.#takeStep();
+      if (isConclusion(step)) return this.#resultOf(step);
+      if (isLast) return this.#resultOf(conclusionOnStop(step));
       const pollMs = Math.min(MAX_POLL_MS, Math.max(FIRST_POLL_MS, (monotonicMs() - this.#sinceMs) / 8));
       await pause(step.kind === 'settle' ? STEADY_MS / 2 : pollMs, this.#stop);
     }
   }
 
-  /** One more look at a service that was left down. It takes no step, and rejects if it cannot see. */
-  async recheck(): Promise<RecoveryResult> {
+  /**
+   * One more look at a service that was left down; undefined if that tells nothing yet. Remedies are taken this late
+   * only if the supervisor did not answer in their time.
+   */
+  async recheck(): Promise<RecoveryResult | undefined> {
+    if (this.#ranOutBlind) {
+      const step = await inTurn(this.supervisor?.name, () => this.#lookAndAct());
+      this.#ranOutBlind = !isConclusion(step);
+      return isConclusion(step) ? this.#resultOf(step) : undefined;
+    }
     const forever = Number.POSITIVE_INFINITY;
-    const progress = { tried: [...this.#byAction, ...this.#tried], waitedMs: forever, steadyMs: forever };
-    const step = nextStep(await this.#look(), progress);
-    return this.#resultOf(
-      step.kind === 'wait' || step.kind === 'settle' || step.kind === 'remedy' ? { kind: 'down' } : step,
-    );
+    const step = nextStep(await this.#look(), { tried: this.#allTried(), waitedMs: forever, steadyMs: forever });
+    return this.#resultOf(isConclusion(step) ? step : { kind: 'down' });
   }
 
-  async #takeStep(onRemedy: (remedy: Remedy, facts: Facts) => void): Promise<Step> {
+  async #takeStep(): Promise<Step> {
     try {
-      return await inTurn(this.supervisor?.name, () => this.#lookAndAct(onRemedy));
+      return await inTurn(this.supervisor?.name, () => this.#lookAndAct());
     } catch (error) {
       this.#steadySinceMs = undefined;
-      const hasTime = monotonicMs() - this.#sinceMs < START_MS && !this.#stop.aborted;
-      return hasTime ? { kind: 'wait' } : { kind: 'unknown', reason: describeError(error) };
+      this.#ranOutBlind = monotonicMs() - this.#sinceMs >= START_MS;
+      return this.#ranOutBlind ? { kind: 'unknown', reason: describeError(error) } : { kind: 'wait' };
     }
   }
 
-  async #lookAndAct(onRemedy: (remedy: Remedy, facts: Facts) => void): Promise<Step> {
+  async #lookAndAct(): Promise<Step> {
     const facts = await this.#look();
     const nowMs = monotonicMs();
     const isAtStake = this.supervisor !== undefined || this.#offer.fixed.length > 0;
     const steadyMs = isAtStake ? nowMs - (this.#steadySinceMs ?? nowMs) : STEADY_MS;
-    const tried = [...this.#byAction, ...this.#tried];
-    const step = nextStep(facts, { tried, waitedMs: nowMs - this.#sinceMs, steadyMs });
+    const step = nextStep(facts, { tried: this.#allTried(), waitedMs: nowMs - this.#sinceMs, steadyMs });
     this.#steadySinceMs = step.kind === 'settle' ? (this.#steadySinceMs ?? nowMs) : undefined;
     if (step.kind !== 'remedy' || !this.supervisor || !facts.supervisor) return step;
-    onRemedy(step.remedy, facts);
+    if (step.remedy !== this.#announced) this.#onRemedy(step.remedy, facts);
+    this.#announced = step.remedy;
     try {
       await this.supervisor.apply(step.remedy, facts.supervisor, this.#limits());
     } catch (error) {
       // Whether a late request was taken, the next look shows. If not, it is made again.
-      if (isLate(error)) throw error;
-      return this.#afterRefusal(error);
+      if (isLate(error) || this.#stop.aborted) throw error;
+      // Something that it needs is still stopping, as with StopWhenUnneeded=, or somebody has just asked for a stop.
+      if (isJobConflict(error) && nowMs - this.#sinceMs < START_MS) return { kind: 'wait' };
+      return { kind: 'down', reason: describeError(error) };
     }
     this.#tried.push(step.remedy);
     this.#sinceMs = monotonicMs();
     return step;
-  }
-
-  /** systemd refuses a start that would undo a stop which somebody has just asked for. */
-  async #afterRefusal(error: unknown): Promise<Conclusion> {
-    const reason = (await this.#look()).supervisor?.leftToOthers;
-    return reason ? { kind: 'left-to-others', reason } : { kind: 'down', reason: describeError(error) };
   }
 
   async #look(): Promise<Facts> {
@@ -155,6 +169,10 @@ export class Recovery {
     };
     this.#last = { facts, offer };
     return facts;
+  }
+
+  #allTried(): Remedy[] {
+    return [...this.#byAction, ...this.#tried];
   }
 
   #limits(): Limits {
@@ -174,6 +192,10 @@ export class Recovery {
       tried: [...this.#tried],
     };
   }
+}
+
+function isConclusion(step: Step): step is Conclusion {
+  return step.kind !== 'wait' && step.kind !== 'settle' && step.kind !== 'remedy';
 }
 
 function conclusionOnStop({ kind }: Step): Conclusion {

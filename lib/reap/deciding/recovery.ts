@@ -35,7 +35,7 @@ export interface SupervisorState {
   leftToOthers?: string;
   /** A socket unit starts it for the next client. */
   startsOnDemand?: boolean;
-  /** The units that stopped with it and are not back. */
+  /** The units or containers that went down with it and are not back. */
   dependents?: { down: string[]; areChanging: boolean };
 }
 

@@ -1,5 +1,6 @@
 import { basename } from 'node:path';
 import type { SocketReader } from '../../net/socket-reader.ts';
+import { readCommandLines } from '../../proc/cmdline.ts';
 import { isForeign, NamespaceCensus, type NetworkNamespace, namespaceOf, ownNamespace } from '../../proc/namespaces.ts';
 import type { ProcessInfo } from '../../proc/process-info.ts';
 import { ifVisible, readProcLink } from '../../proc/procfs.ts';
@@ -8,7 +9,7 @@ import { monotonicMs } from '../../sys/clock.ts';
 import { findMissing, findOwed, isEphemeral, looksFixed, type Offered } from '../deciding/ports.ts';
 import type { Facts } from '../deciding/recovery.ts';
 import { type PortRange, readEphemeralRange, readListening } from './listening.ts';
-import { inCgroup, listProcesses, withDescendants } from './process-tree.ts';
+import { inCgroup, listProcesses, type PlacedProcess, withDescendants } from './process-tree.ts';
 
 /** How to tell the processes of the target's unit, container or pod. */
 export interface Boundary {
@@ -32,6 +33,7 @@ interface Noted {
   /** Everybody who ran then, by pid. */
   processes: Map<number, string>;
   descendantPids: Set<number>;
+  cgroups: string | undefined;
 }
 
 /** The listening sockets of a service, noted before an action so that they can be looked for afterwards. */
@@ -52,12 +54,12 @@ export class Offer {
   static async note(reader: SocketReader, target: ProcessInfo, boundary?: Boundary, inodes?: number[]): Promise<Offer> {
     const processes = await listProcesses();
     const family = withDescendants(processes, [target.pid]);
-    const members = boundary ? await inCgroup(processes, boundary.includes) : family;
+    const members = boundary ? inCgroup(processes, boundary.includes) : family;
     const memberPids = new Set([target.pid, ...members.map(({ pid }) => pid)]);
     const namespace = namespaceOf(target.pid);
     const range = readEphemeralRange(namespace);
-    // A master or a socket unit may share the target's socket, and keep it open for a successor.
-    const pids = [...new Set([...memberPids, target.parentPid, 1])];
+    // A master or a socket unit may share the target's socket, and keep it open where its children would not do.
+    const pids = [...new Set(family.length > 1 ? [...memberPids, target.parentPid, 1] : memberPids)];
     const listening = await readListening(reader, [namespace], pids, inodes && new Map([[target.pid, inodes]]));
     const sockets = listening
       .filter(({ holderPids }) => holderPids.some((pid) => memberPids.has(pid)))
@@ -74,6 +76,7 @@ export class Offer {
       namespace,
       range,
       processes: new Map(processes.map((one) => [one.pid, identityKey(one)])),
+      cgroups: processes.find(({ pid }) => pid === target.pid)?.cgroups,
       descendantPids: new Set(family.map(({ pid }) => pid).filter((pid) => pid !== target.pid)),
     });
   }
@@ -88,9 +91,9 @@ export class Offer {
     if (this.fixed.length === 0 && !this.#boundary)
       return { owed: [], excused: [], servedByOthers: [], newcomer: 'none' };
     const processes = await listProcesses();
-    const survivorPids = new Set(processes.filter((one) => !this.#isNew(one)).map(({ pid }) => pid));
-    const members = await this.#membersAmong(processes);
-    const newcomers = members.filter((one) => this.#isNew(one));
+    const survivorPids = new Set(processes.filter((one) => !this.isNew(one)).map(({ pid }) => pid));
+    const members = this.#membersAmong(processes);
+    const newcomers = members.filter((one) => this.isNew(one));
     const namespaces = await this.#namespacesOf(members);
     // Only new processes are walked: who holds the old sockets is known.
     const newPids = newcomers.map(({ pid }) => pid);
@@ -98,7 +101,7 @@ export class Offer {
     const now = { sockets, range, orphanedInodes: this.#findOrphaned(survivorPids, sockets) };
     const missing = findMissing(offered, now);
     const owed = findOwed(offered, now);
-    const hasSuccessor = newcomers.some((one) => this.#runsTargetsProgram(one));
+    const hasSuccessor = await this.#hasSuccessorAmong(newcomers);
     return {
       owed,
       excused: missing.filter((one) => one.isTargets && one.port !== undefined && !owed.includes(one)),
@@ -107,9 +110,18 @@ export class Offer {
     };
   }
 
-  #membersAmong(processes: ProcessStat[]): Promise<ProcessStat[]> | ProcessStat[] {
+  #membersAmong(processes: PlacedProcess[]): ProcessStat[] {
     if (this.#boundary) return inCgroup(processes, this.#boundary.includes);
-    return processes.filter((one) => this.#isNew(one) && this.#runsTargetsProgram(one));
+    // Whatever started the target would start its successor in the same place.
+    const neighbours = processes.filter((one) => this.isNew(one) && one.cgroups === this.#noted.cgroups);
+    return neighbours.filter((one) => this.#runsTargetsProgram(one));
+  }
+
+  async #hasSuccessorAmong(newcomers: ProcessStat[]): Promise<boolean> {
+    const pids = newcomers.filter((one) => this.#runsTargetsProgram(one)).map(({ pid }) => pid);
+    if (this.#boundary || pids.length === 0) return pids.length > 0;
+    // In a login session, another java or python may be anything.
+    return [...(await readCommandLines(pids)).values()].includes(this.#target.commandLine ?? '');
   }
 
   async #namespacesOf(members: ProcessStat[]): Promise<NetworkNamespace[]> {
@@ -133,7 +145,8 @@ export class Offer {
     return new Set(orphaned.map(({ inode }) => inode));
   }
 
-  #isNew(process: ProcessStat): boolean {
+  /** Whether it has started since the sockets were noted. */
+  isNew(process: ProcessStat): boolean {
     return this.#noted.processes.get(process.pid) !== identityKey(process);
   }
 

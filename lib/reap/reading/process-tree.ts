@@ -2,25 +2,31 @@ import { readCgroups } from '../../proc/containers/host-cgroups.ts';
 import { listPids } from '../../proc/procfs.ts';
 import { hasExited, type ProcessStat, readStat } from '../../proc/stat.ts';
 import { inspectEach } from '../../proc/walk.ts';
+import { Rounds } from '../../sys/rounds.ts';
 import { groupBy } from '../../text/collections.ts';
 
-/** Every process that runs, kernel threads aside. */
-export async function listProcesses(): Promise<ProcessStat[]> {
-  const processes: ProcessStat[] = [];
-  await inspectEach(listPids(), (pid) => {
-    const stat = readStat(pid);
-    if (stat && !stat.isKernelThread && !hasExited(stat)) processes.push(stat);
-  });
-  return processes;
+export interface PlacedProcess extends ProcessStat {
+  /** The text of /proc/PID/cgroup. */
+  cgroups: string;
 }
 
-/** Those whose /proc/PID/cgroup passes the test, and their descendants: a container's cgroup is not its conmon's. */
-export async function inCgroup(processes: ProcessStat[], test: (cgroups: string) => boolean): Promise<ProcessStat[]> {
-  const pids = new Set<number>();
-  await inspectEach(
-    processes.map(({ pid }) => pid),
-    (pid) => test(readCgroups(pid)) && pids.add(pid),
-  );
+const rounds = new Rounds<void, PlacedProcess[]>(async () => {
+  const processes: PlacedProcess[] = [];
+  await inspectEach(listPids(), (pid) => {
+    const stat = readStat(pid);
+    if (stat && !stat.isKernelThread && !hasExited(stat)) processes.push({ ...stat, cgroups: readCgroups(pid) });
+  });
+  return processes;
+});
+
+/** Every process that runs, kernel threads aside. */
+export function listProcesses(): Promise<PlacedProcess[]> {
+  return rounds.join();
+}
+
+/** Those whose cgroups pass the test, and their descendants: a container's cgroup is not its conmon's. */
+export function inCgroup(processes: PlacedProcess[], test: (cgroups: string) => boolean): ProcessStat[] {
+  const pids = processes.filter(({ cgroups }) => test(cgroups)).map(({ pid }) => pid);
   return withDescendants(processes, pids);
 }
 

@@ -33,8 +33,8 @@ export function serviceFateOf(result: RecoveryResult): ServiceFate {
     state: kind === 'back' && supervisor?.unreachable && result.fixed.length === 0 ? 'unknown' : kind,
     clauses: clauses.filter((clause) => typeof clause === 'string'),
     ports: [...new Set(owed.map(({ port, address }) => port ?? address))],
-    units: [...(supervisor?.kind === 'unit' ? ownDown : []), ...dependents],
-    containers: supervisor?.kind === 'container' ? ownDown : [],
+    units: supervisor?.kind === 'unit' ? [...ownDown, ...dependents] : [],
+    containers: supervisor?.kind === 'container' ? [...ownDown, ...dependents] : [],
   };
 }
 
@@ -64,7 +64,7 @@ function describeBack({ offer, fixed, tried }: RecoveryResult): string | undefin
   const listening = nameSockets(fixed.filter((one) => !offer.excused.includes(one)));
   const excused = listening.length === 0 ? nameSockets(offer.excused) : [];
   const clauses = [
-    tried.includes('start-dependents') && 'the units that had stopped with it were started again',
+    tried.includes('start-dependents') && 'what had gone down with it was started again',
     listening.length > 0 && `${listSome(listening, MAX_NAMED)} ${listening.length > 1 ? 'listen' : 'listens'}`,
     excused.length > 0 && `${listSome(excused, MAX_NAMED)} was taken for a random one, and not waited for`,
   ];

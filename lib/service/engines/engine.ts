@@ -20,6 +20,8 @@ export interface ContainerState {
   mainPid: number;
   startedAt: string;
   restartPolicy: string;
+  /** It was run with `--network container:…`, or is a member of a Podman pod. */
+  joinsNetwork: boolean;
   /** `--rm`. */
   isRemovedOnExit: boolean;
   /** Who replaces it with a container of their own making, if anybody does. */
@@ -33,7 +35,7 @@ export interface Inspection {
   Id?: string;
   Name?: string;
   State?: { Status?: string; Pid?: number; StartedAt?: string };
-  HostConfig?: { AutoRemove?: boolean; RestartPolicy?: { Name?: string } };
+  HostConfig?: { AutoRemove?: boolean; NetworkMode?: string; RestartPolicy?: { Name?: string } };
   Config?: { Labels?: Record<string, string> | null };
   NetworkSettings?: { Ports?: Record<string, { HostPort?: string }[] | null> | null };
 }
@@ -59,6 +61,7 @@ export function parseInspection({ Id, Name, State, HostConfig, Config, NetworkSe
     mainPid: State.Pid ?? 0,
     startedAt: State.StartedAt ?? '',
     restartPolicy: HostConfig?.RestartPolicy?.Name || 'no',
+    joinsNetwork: HostConfig?.NetworkMode?.startsWith('container:') === true,
     isRemovedOnExit: HostConfig?.AutoRemove === true,
     orchestrator: Object.entries(ORCHESTRATORS_BY_LABEL).find(([label]) => Config?.Labels?.[label])?.[1],
     publishedPorts,

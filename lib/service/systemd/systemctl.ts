@@ -34,6 +34,11 @@ export async function askManager({ user }: Manager, verb: string[], units: strin
   }
 }
 
+/** The job was refused for one that is queued already: "Transaction … is destructive", in systemd's transaction.c. */
+export function isJobConflict(error: unknown): boolean {
+  return describeError(error).includes('is destructive');
+}
+
 /** Queues a job. `fail` never overrides somebody's stop, or a shutdown. */
 export async function queueJob(verb: 'start' | 'try-restart', unit: Unit, limits: Limits): Promise<void> {
   // A target would also start all that it wants, even what somebody had stopped.

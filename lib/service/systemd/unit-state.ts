@@ -1,5 +1,7 @@
 import { existsSync } from 'node:fs';
 import { Failure } from '../../diag/errors.ts';
+import { Rounds } from '../../sys/rounds.ts';
+import { remembered } from '../../text/remembered.ts';
 import { askManager, type Limits, type Manager, type Unit } from './systemctl.ts';
 
 /** What systemd says of a unit; see org.freedesktop.systemd1(5). */
@@ -74,12 +76,27 @@ const MS_PER_UNIT: Record<string, number> = {
   y: 31_557_600_000,
 };
 
+interface ShowRequest {
+  manager: Manager;
+  names: string[];
+  limits: Limits;
+}
+
+const rounds = new Map<string, Rounds<ShowRequest, Map<string, UnitState>>>();
+
 export function hasSystemd(): boolean {
   return existsSync('/run/systemd/system');
 }
 
-/** By name, from one run of systemctl. */
-export async function readUnitStates(manager: Manager, names: string[], limits: Limits) {
+/** By name; there may be others too. Callers that ask at the same time share one run of systemctl. */
+export function readUnitStates(manager: Manager, names: string[], limits: Limits): Promise<Map<string, UnitState>> {
+  const key = `${manager.user?.uid} ${limits.deadlineMs}`;
+  return remembered(rounds, key, () => new Rounds(show)).join({ manager, names, limits });
+}
+
+async function show(requests: ShowRequest[]): Promise<Map<string, UnitState>> {
+  const [{ manager, limits }] = requests as [ShowRequest];
+  const names = [...new Set(requests.flatMap((request) => request.names))];
   const text = await askManager(manager, ['show', `--property=${PROPERTIES.join(',')}`], names, limits);
   const states = text.split('\n\n').map((block) => parseUnitState(block));
   return new Map(states.map((state) => [state.name, state]));
@@ -102,7 +119,8 @@ export async function readDependents(manager: Manager, root: UnitState, limits: 
   for (let nearer = [root]; nearer.length > 0; dependents.push(...nearer)) {
     const names = [...new Set(nearer.flatMap(({ stopsWithIt }) => stopsWithIt))].filter((name) => !seen.has(name));
     for (const name of names) seen.add(name);
-    nearer = names.length > 0 ? [...(await readUnitStates(manager, names, limits)).values()].filter(isActive) : [];
+    const states = names.length > 0 ? await readUnitStates(manager, names, limits) : undefined;
+    nearer = names.flatMap((name) => states?.get(name) ?? []).filter(isActive);
   }
   return dependents;
 }

@@ -17,7 +17,7 @@ export function podSupervisor(target: ProcessInfo, podCgroup: string): Superviso
     before: { isJob: false, objection: 'it is left to the kubelet', launchedTarget: false, respawnMs: START_MS },
     includes,
     async look() {
-      const isEmpty = (await inCgroup(await listProcesses(), includes)).length === 0;
+      const isEmpty = inCgroup(await listProcesses(), includes).length === 0;
       return isEmpty ? { ...RUNNING, phase: 'gone', leftToOthers: 'is left to the kubelet' } : RUNNING;
     },
     async apply() {},

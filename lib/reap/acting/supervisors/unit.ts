@@ -3,7 +3,14 @@ import type { ProcessInfo } from '../../../proc/process-info.ts';
 import { isAlive, readStat } from '../../../proc/stat.ts';
 import { readJobRecords } from '../../../service/systemd/journal.ts';
 import { describeSpentStartLimit } from '../../../service/systemd/start-limit.ts';
-import { type Limits, queueJob, readJobType, resetFailed, type Unit } from '../../../service/systemd/systemctl.ts';
+import {
+  isJobConflict,
+  type Limits,
+  queueJob,
+  readJobType,
+  resetFailed,
+  type Unit,
+} from '../../../service/systemd/systemctl.ts';
 import {
   isActive,
   readDependents,
@@ -67,7 +74,8 @@ export class UnitSupervisor implements Supervisor {
     const others = [...this.#dependents.map(({ name }) => name), ...this.#noted.sockets];
     const states = await readUnitStates(this.#unit, [...new Set([this.#unit.name, ...others])], limits);
     const now = stateOf(this.#unit.name, states);
-    const hasStopJob = now.hasJob && (await readJobType(this.#unit, limits)) === 'stop';
+    const hasStopJob =
+      now.hasJob && now.activeState !== 'activating' && (await readJobType(this.#unit, limits)) === 'stop';
     const phase = await this.#phaseOf(now);
     const hasRestarted = now.invocationId !== this.#noted.invocationId && isActive(now);
     this.#latest = now;
@@ -88,7 +96,11 @@ export class UnitSupervisor implements Supervisor {
     if (remedy === 'start-dependents') {
       const starts = (dependents?.down ?? []).map((name) => queueJob('start', { ...this.#unit, name }, limits));
       // One that refuses must not keep the others down. The next look finds it.
-      await Promise.allSettled(starts);
+      const refusals = (await Promise.allSettled(starts)).flatMap((one) =>
+        one.status === 'rejected' ? [one.reason] : [],
+      );
+      const passing = refusals.find((error) => isLate(error) || isJobConflict(error));
+      if (passing) throw passing;
       return;
     }
     // The look before the signal misses this where the journal is not kept.
@@ -102,7 +114,7 @@ export class UnitSupervisor implements Supervisor {
     if (isChanging(now) || hasUnnoticedExit) return 'changing';
     if (!isActive(now)) return now.isLoaded ? 'stopped' : 'gone';
     // RemainAfterExit= keeps a unit active with or without its daemon.
-    const isEmpty = now.subState === 'exited' && (await inCgroup(await listProcesses(), this.includes)).length === 0;
+    const isEmpty = now.subState === 'exited' && inCgroup(await listProcesses(), this.includes).length === 0;
     return isEmpty ? 'stopped' : 'running';
   }
 
