@@ -1,4 +1,5 @@
 import { readCommandLines } from './cmdline.ts';
+import { readPlacement } from './containers/cgroup.ts';
 import { readWhereabouts, type Whereabouts } from './containers/whereabouts.ts';
 import { ifVisible, readProcFile, readProcLink } from './procfs.ts';
 import { liveThreadOf, type ProcessIdentity, type ProcessStat, readIfRunning } from './stat.ts';
@@ -9,6 +10,8 @@ export interface ProcessInfo extends ProcessStat, Whereabouts {
   /** Undefined when it could not be read. */
   commandLine: string | undefined;
   executable: string | undefined;
+  /** Its `unit` is the one that we run in. */
+  isInOurUnit?: boolean;
 }
 
 /** Describes those of the processes that still run and that we may see. */
@@ -18,11 +21,12 @@ export async function describeProcesses(identities: ProcessIdentity[]): Promise<
     thread: ifVisible(() => liveThreadOf(identity.pid)) ?? identity.pid,
   }));
   const commandLines = await readCommandLines(located.map(({ thread }) => thread));
+  const ourUnit = located.length > 0 ? ifVisible(() => readPlacement(process.pid))?.unit : undefined;
   const described: ProcessInfo[] = [];
   for (const { identity, thread } of located) {
     const place = await readWhereabouts(thread);
     const info = ifVisible(() => describe(identity, thread, commandLines.get(thread), place));
-    if (info) described.push(info);
+    if (info) described.push(ourUnit && info.unit === ourUnit ? { ...info, isInOurUnit: true } : info);
   }
   return described;
 }

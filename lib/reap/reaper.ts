@@ -1,7 +1,7 @@
 import { channel } from '../diag/log/channel.ts';
 import { StateFolder } from '../service/state/state-folder.ts';
 import { StoredBudget } from '../service/state/stored-budget.ts';
-import type { Case } from './acting/case.ts';
+import type { Case, Dismissal } from './acting/case.ts';
 import { Enforcer, type Restraint, type Round } from './acting/enforcer.ts';
 import { type Assessment, Assessor } from './deciding/assessor.ts';
 import type { Offence } from './deciding/finding.ts';
@@ -10,6 +10,8 @@ import { protectionOf } from './deciding/protection.ts';
 import { labelOf } from './deciding/service.ts';
 import type { Verdict } from './deciding/verdict.ts';
 import { IncidentStore } from './incidents/store.ts';
+import { readKinship } from './reading/kinship.ts';
+import { askPs, askPsForEach } from './reading/ps-selection.ts';
 import { SharedLimits } from './reading/shared-limits.ts';
 import type { Holder, Survey } from './reading/survey.ts';
 import { Surveyor } from './reading/surveyor.ts';
@@ -69,7 +71,8 @@ export class Reaper {
     const { rules, namespaces } = this.#settings;
     const shared = await this.#sharedLimits.read(sharedNeedsOf(rules));
     const survey = await this.surveyor.survey(needsOf(rules, namespaces, shared));
-    const verdicts = await this.#assessor.assess(rules, survey.holders, shared);
+    const selections = await askPsForEach(rules, survey.holders);
+    const verdicts = this.#assessor.assess(rules, survey.holders, shared, selections);
     this.#round = undefined;
     this.enforcer.observe(survey);
     // In case the cap stops the rest: the worst first, and a master before its workers.
@@ -112,18 +115,20 @@ export class Reaper {
   }
 
   #caseOf(rule: Rule, holder: Holder, offence: Verdict & Offence): Case {
-    const confirm = async () => {
+    const confirm = async (): Promise<Case | Dismissal> => {
       // A reload while the hook ran may have changed the rule, or taken it away.
       const current = this.#settings.rules.find(({ name }) => name === rule.name);
-      if (current?.action !== rule.action || this.#settings.dryRun) return 'its rule has changed';
+      if (current?.action !== rule.action || this.#settings.dryRun) return { dismissed: 'its rule has changed' };
       const fresh = await this.surveyor.recheck(holder);
-      if (!fresh) return 'it has exited';
+      if (!fresh) return { dismissed: 'it has exited' };
       const isShared = offence.trigger === 'inotify' || offence.trigger === 'file-table';
       const sharedNeeds = sharedNeedsOf(this.#settings.rules);
       const shared = isShared ? await this.#sharedLimits.read(sharedNeeds, { isFresh: true }) : undefined;
-      const verdict = await this.#assessor.reassess(current, fresh, shared);
-      if (verdict.kind !== 'offends' || verdict.reportOnly) return `it no longer offends: ${verdict.reason}`;
-      return protectionOf(fresh.process, current) ?? this.#caseOf(current, fresh, verdict);
+      const verdict = this.#assessor.reassess(current, fresh, shared, await askPs(current));
+      if (verdict.kind !== 'offends' || verdict.reportOnly)
+        return { dismissed: `it no longer offends: ${verdict.reason}` };
+      const protection = protectionOf(fresh.process, current, readKinship(fresh.process));
+      return protection ? { dismissed: protection } : this.#caseOf(current, fresh, verdict);
     };
     const { process, listeners, inodesByFd, dead, now, earlier } = holder;
     const firstWithSockets = earlier.find(({ persistent }) => persistent > 0) ?? now;

@@ -1,4 +1,3 @@
-// npm run package -- [deb | rpm | image]... [--arch amd64|arm64|native] [--output FOLDER]
 import { createHash } from 'node:crypto';
 import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { basename, join } from 'node:path';
@@ -11,21 +10,20 @@ import { buildImage } from './image.ts';
 import { ARCHITECTURES, type Architecture } from './release.ts';
 import { buildRpm } from './rpm.ts';
 
+const USAGE = 'usage: npm run package -- [deb | rpm | image]... [--arch amd64|arm64|native] [--output FOLDER]';
 const KINDS = ['deb', 'rpm', 'image'];
 
 process.chdir(ROOT);
-const { values, positionals } = parseArgs({
-  allowPositionals: true,
-  options: { arch: { type: 'string' }, output: { type: 'string', default: 'dist' } },
-});
+const { values, positionals } = readArguments();
+if (values.help) {
+  console.log(USAGE);
+  process.exit(0);
+}
 const kinds = positionals.length > 0 ? positionals : KINDS;
 const architectures = ARCHITECTURES.filter(({ name, node }) =>
   values.arch === 'native' ? node === process.arch : name === (values.arch ?? name),
 );
-if (architectures.length === 0 || kinds.some((kind) => !KINDS.includes(kind))) {
-  console.error('usage: npm run package -- [deb | rpm | image]... [--arch amd64|arm64|native] [--output FOLDER]');
-  process.exit(2);
-}
+if (architectures.length === 0 || kinds.some((kind) => !KINDS.includes(kind))) refuse();
 
 try {
   mkdirSync(values.output, { recursive: true });
@@ -44,4 +42,24 @@ try {
 } catch (error) {
   console.error(error.message);
   process.exit(1);
+}
+
+function readArguments() {
+  try {
+    return parseArgs({
+      allowPositionals: true,
+      options: {
+        arch: { type: 'string' },
+        output: { type: 'string', default: 'dist' },
+        help: { type: 'boolean', short: 'h' },
+      },
+    });
+  } catch {
+    return refuse();
+  }
+}
+
+function refuse(): never {
+  console.error(USAGE);
+  process.exit(2);
 }

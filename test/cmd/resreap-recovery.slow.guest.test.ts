@@ -117,8 +117,9 @@ async function watch(guest, args) {
       .map((line) => JSON.parse(line));
 }
 
-const stopAll = ({ sh }) =>
-  sh("systemctl stop resreap; systemctl kill -s KILL 's7*' 's8*' 'user@*'; systemctl stop 's7*' 's8*' 'user@*'");
+// Every process in the guest makes each later scan slower.
+const stopAll = ({ run }) =>
+  run("systemctl stop resreap; systemctl stop --no-block 's[78]*' 'user@*'; systemctl kill -s KILL 's[78]*' 'user@*'");
 
 test('however a server is run and takes SIGTERM, it answers afterwards, or an alarm names its port', async () => {
   const guest = await theGuest();

@@ -9,6 +9,7 @@ import { START_MS } from '../deciding/recovery.ts';
 import { labelOf, serviceUnitOf } from '../deciding/service.ts';
 import type { Outcome } from '../incidents/record.ts';
 import type { OpenIncident } from '../incidents/store.ts';
+import { readKinship } from '../reading/kinship.ts';
 import { type Case, fieldsOf } from './case.ts';
 import { escalate } from './escalation.ts';
 import { describePause } from './pauses.ts';
@@ -32,7 +33,7 @@ export type ActionResult = Outcome & { hasActed: boolean };
 /** Signals the process, or restarts its unit. It never rejects over either. */
 export function act(guilty: Case, tools: ActionTools): Promise<ActionResult> {
   const { rule, process } = guilty;
-  always(protectionOf(process, rule) === undefined, `pid ${process.pid} is not protected`);
+  always(protectionOf(process, rule, readKinship(process)) === undefined, `pid ${process.pid} is not protected`);
   always(rule.action !== 'report', 'the rule allows an action');
   switch (rule.action) {
     case 'signal':
@@ -85,15 +86,15 @@ async function findReasonToStop(guilty: Case, { handle, recovery, stop }: Action
   if (pause) return pause;
   // An order is to end the process, leak or no leak.
   if (guilty.offence.trigger === 'order') return undefined;
-  const cleared = await guilty.confirm();
-  if (typeof cleared !== 'string') return undefined;
+  const again = await guilty.confirm();
+  if (!('dismissed' in again)) return undefined;
   // One that neither leaks nor listens is on its way out or back in, or has hung half-way and serves nobody.
   const endMs = monotonicMs() + IN_BETWEEN_MS;
   while (!(await recovery.isServing())) {
     if (monotonicMs() > endMs) return (await recovery.isLeftToOthers()) ? 'somebody else is stopping it' : undefined;
     if ((await handle.waitForExit(POLL_MS, stop)) || stop.aborted) break;
   }
-  return cleared;
+  return again.dismissed;
 }
 
 async function restartUnit(guilty: Case, { handle, incident, recovery, stop }: ActionTools): Promise<ActionResult> {

@@ -16,7 +16,12 @@ export interface Case extends Holdings {
   /** The sockets that a confirmation found behind its descriptors. */
   inodesByFd?: number[];
   /** Reads everything again: the case as it stands now, or why it no longer does. */
-  confirm(): Promise<Case | string>;
+  confirm(): Promise<Case | Dismissal>;
+}
+
+export interface Dismissal {
+  /** Why there is no case. */
+  dismissed: string;
 }
 
 /** The structured part of every log record about a case. */

@@ -15,6 +15,7 @@ import { protectionOf } from '../deciding/protection.ts';
 import { labelOf, programNameOf, serviceOf, serviceUnitOf, workloadOf } from '../deciding/service.ts';
 import type { Outcome, ServiceFate } from '../incidents/record.ts';
 import type { IncidentStore } from '../incidents/store.ts';
+import { readKinship } from '../reading/kinship.ts';
 import type { Survey } from '../reading/survey.ts';
 import { nameSurvivors } from './aftermath.ts';
 import { type Case, fieldsOf } from './case.ts';
@@ -102,7 +103,7 @@ export class Enforcer {
 
   restraint(accused: Case, round: Round): Restraint | undefined {
     const { rule, process, offence } = accused;
-    const protection = protectionOf(process, rule);
+    const protection = protectionOf(process, rule, readKinship(process));
     if (protection) return { kind: 'protected', reason: protection };
     const pause = this.#pauses.reasonToSpare(process, round.atMs);
     if (pause) return { kind: 'paused', reason: pause };

@@ -85,7 +85,7 @@ export class Response {
 
   async #takeSteps(suspected: Case, handle: ProcessHandle): Promise<Outcome> {
     const first = await suspected.confirm();
-    if (typeof first === 'string') return { result: 'withdrawn', detail: first };
+    if ('dismissed' in first) return { result: 'withdrawn', detail: first.dismissed };
     log.warning(`${labelOf(first.process)} ${first.offence.reason}`, { event: 'offender', ...fieldsOf(first) });
     const incident = await this.#tools.openIncident(first);
     this.incident = incident;
@@ -98,7 +98,7 @@ export class Response {
     if (!(recovery instanceof Recovery)) return recovery;
 
     const last = await first.confirm();
-    if (typeof last === 'string') return { result: 'withdrawn', detail: last };
+    if ('dismissed' in last) return { result: 'withdrawn', detail: last.dismissed };
     const pause = describePause(last.process);
     if (pause) return { result: 'withdrawn', detail: pause };
     return this.#actAndRecover(last, handle, incident, recovery);

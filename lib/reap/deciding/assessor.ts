@@ -1,7 +1,6 @@
-import { describeError } from '../../diag/errors.ts';
-import { selectWithPs } from '../../proc/ps.ts';
 import { identityKey } from '../../proc/stat.ts';
 import { keepKeys } from '../../text/collections.ts';
+import type { PsSelection } from '../reading/ps-selection.ts';
 import type { SharedUses } from '../reading/shared-limits.ts';
 import type { Holder } from '../reading/survey.ts';
 import type { Rule } from '../rule.ts';
@@ -22,8 +21,12 @@ export class Assessor {
   readonly #staircases = new Map<string, Staircase>();
 
   /** For each holder, every rule's verdict, the one that matters most first. */
-  async assess(rules: Rule[], holders: Holder[], shared?: SharedUses): Promise<Assessment[][]> {
-    const selections = holders.length > 0 ? await Promise.all(rules.map(askPs)) : [];
+  assess(
+    rules: Rule[],
+    holders: Holder[],
+    shared?: SharedUses,
+    selections: (PsSelection | undefined)[] = [],
+  ): Assessment[][] {
     const assessments = holders.map((holder) =>
       rules.map((rule, at) => {
         const verdict = judge(rule, holder, { psSelection: selections[at], ...this.#recall(rule, holder, shared) });
@@ -38,9 +41,8 @@ export class Assessor {
   }
 
   /** Judges a rechecked holder. */
-  async reassess(rule: Rule, holder: Holder, shared?: SharedUses): Promise<Verdict> {
-    const recalled = this.#recall(rule, holder, shared);
-    return judge(rule, holder, { psSelection: await askPs(rule), ...recalled });
+  reassess(rule: Rule, holder: Holder, shared?: SharedUses, psSelection?: PsSelection): Verdict {
+    return judge(rule, holder, { psSelection, ...this.#recall(rule, holder, shared) });
   }
 
   #recall(rule: Rule, holder: Holder, shared: SharedUses | undefined): VerdictContext {
@@ -70,10 +72,6 @@ export class Assessor {
     const staircase = this.#staircases.get(key) ?? startStaircase({ atMs, count: ownAtFirst });
     this.#staircases.set(key, climb(staircase, { atMs, count: own }, openGrowth));
   }
-}
-
-export async function askPs({ match }: Rule): Promise<Set<number> | string | undefined> {
-  return match.psArgs && selectWithPs(match.psArgs).catch(describeError);
 }
 
 function callsForAction({ rule, verdict }: Assessment): boolean {

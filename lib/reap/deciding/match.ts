@@ -3,6 +3,7 @@ import { describeContainer } from '../../proc/containers/whereabouts.ts';
 import type { ProcessInfo } from '../../proc/process-info.ts';
 import { identityKey } from '../../proc/stat.ts';
 import { matchesGlob } from '../../text/glob.ts';
+import type { PsSelection } from '../reading/ps-selection.ts';
 import type { Match } from '../rule.ts';
 
 export interface Mismatch {
@@ -14,8 +15,7 @@ export interface Mismatch {
 export interface MatchContext {
   /** The local ports that the process listens on or has stuck sockets on. */
   usesPort: (port: number) => boolean;
-  /** What ps selected, or why it could not. */
-  psSelection?: Set<number> | string;
+  psSelection?: PsSelection;
 }
 
 const unmatched = (reason: string): Mismatch => ({ kind: 'unmatched', reason });
@@ -69,8 +69,8 @@ function testCommandLine({ pattern, exclude }: Match, { commandLine }: ProcessIn
 
 function testPs({ psArgs }: Match, { pid }: ProcessInfo, { psSelection }: MatchContext): Mismatch | undefined {
   if (!psArgs) return undefined;
-  if (!(psSelection instanceof Set)) return unknown(psSelection ?? 'ps was not asked');
-  return psSelection.has(pid) ? undefined : unmatched('ps does not select it');
+  if (!psSelection || 'failure' in psSelection) return unknown(psSelection?.failure ?? 'ps was not asked');
+  return psSelection.pids.has(pid) ? undefined : unmatched('ps does not select it');
 }
 
 function fitsContainer(match: Match, { pod, podNamespace, containerName, container }: ProcessInfo): boolean {

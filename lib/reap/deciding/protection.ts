@@ -1,17 +1,19 @@
 import { basename } from 'node:path';
 import type { ProcessInfo } from '../../proc/process-info.ts';
-import { readAncestors, readStat } from '../../proc/stat.ts';
-import { isInHookSession } from '../../service/hook.ts';
+import type { Kinship } from '../reading/kinship.ts';
 import type { Rule } from '../rule.ts';
 
+const KINSHIPS = {
+  self: 'it is resreap itself',
+  ancestor: 'resreap runs under it',
+  hook: 'one of the hooks started it',
+};
+
 /** Why this process must not be acted on; undefined if it may be. */
-export function protectionOf(target: ProcessInfo, rule: Rule): string | undefined {
+export function protectionOf(target: ProcessInfo, rule: Rule, kinship: Kinship): string | undefined {
   if (target.pid === 1) return 'it is pid 1';
   if (target.isKernelThread) return 'it is a kernel thread';
-  if (target.pid === process.pid) return 'it is resreap itself';
-  const ourAncestors = readAncestors({ parentPid: readStat(process.pid)?.parentPid ?? process.ppid });
-  if (target.pid === process.ppid || ourAncestors.some(({ pid }) => pid === target.pid)) return 'resreap runs under it';
-  if ([target, ...readAncestors(target)].some(isInHookSession)) return 'one of the hooks started it';
+  if (kinship !== 'none') return KINSHIPS[kinship];
   if (rule.match.processes?.some(({ pid }) => pid === target.pid)) return undefined;
   const daemon = essentialDaemon(target);
   return daemon && `it is ${daemon}, which only --pid can name`;

@@ -1,9 +1,7 @@
 import { createHash } from 'node:crypto';
 import { basename } from 'node:path';
-import { readPlacement } from '../../proc/containers/cgroup.ts';
 import { describeContainer, type Whereabouts } from '../../proc/containers/whereabouts.ts';
 import type { ProcessInfo } from '../../proc/process-info.ts';
-import { ifVisible } from '../../proc/procfs.ts';
 
 /** These run other people's programs, so a process in one is no part of that service. */
 const HOSTING_UNITS =
@@ -30,11 +28,11 @@ const MAX_GENERATED_NAME = 63;
 const MADE_UP_NAME = /^[a-z]+_[a-z]+\d?$/;
 
 /** The service unit that this process is a part of, if it has one of its own. */
-export function serviceUnitOf({ unit, container, name, executable }: ProcessInfo): string | undefined {
+export function serviceUnitOf({ unit, container, name, executable, isInOurUnit }: ProcessInfo): string | undefined {
   if (!unit?.endsWith('.service') || HOSTING_UNITS.test(unit) || ESSENTIAL_UNITS.test(unit)) return undefined;
   const isHosted = () => container || name.includes('shim') || !RUNTIME_DAEMONS.test(basename(executable ?? name));
   if (RUNTIME_UNITS.test(unit) && isHosted()) return undefined;
-  return unit === ifVisible(() => readPlacement(process.pid))?.unit ? undefined : unit;
+  return isInOurUnit ? undefined : unit;
 }
 
 /** The same question of a unit of a user's systemd. */

@@ -26,15 +26,28 @@ export async function searchOwners(inodes: Set<number> | EachInode): Promise<Own
 
 export interface Wanted {
   sockets: EachInode;
+  /** The sockets that may be wanted at the next scan. */
+  upcoming?: { count: number; each: EachInode };
   /** Listeners, whose every owner matters at once. */
   shared: Set<number>;
   /** The fewest sockets that any verdict turns on. If given, a new process's second owners are sought a scan later. */
   smallestLimit: number | undefined;
 }
 
+/** How the wanted sockets stand against what is remembered. */
+interface Stock {
+  count: number;
+  /** Never looked for. */
+  unknown: number[];
+  /** Found in a new process, and not yet looked for in the older ones. */
+  unfinished: number[];
+}
+
 /** Descriptors that are passed to an old process add owners unseen, so no answer is kept for ever. */
 const REFRESH_MS = 300_000;
 const MAX_LIKELY = 32;
+/** A daemon that starts among this many stuck sockets finds their owners while it waits for its second scan. */
+const HEAD_START_SOCKETS = 1000;
 /** A process counts as new for this many scans. Its first socket persists in the second. */
 const NEW_FOR_SCANS = 3;
 
@@ -51,27 +64,19 @@ export class OwnerIndex {
   /** Whether the known holders have yet to be searched for some of those. */
   #holdersNeedLook = false;
   #walkedMs = 0;
+  #mayTakeHeadStart: boolean;
+
+  constructor({ takesHeadStart = false } = {}) {
+    this.#mayTakeHeadStart = takesHeadStart;
+  }
 
   async resolve(wanted: Wanted, nowMs: number): Promise<OwnerMap> {
     if (nowMs - this.#walkedMs > REFRESH_MS) this.forget();
-    const each: EachInode = (visit) => {
-      wanted.sockets(visit);
-      for (const inode of wanted.shared) visit(inode);
-    };
+    const each = this.#inodesFor(wanted);
     try {
-      const { unknown, unfinished, count } = this.#takeStock(each);
-      const mustSeeAll =
-        !this.#hasWalked ||
-        // Enough to put a process over a limit that we have never seen hold any.
-        unfinished.length >= (wanted.smallestLimit ?? 1) ||
-        [...wanted.shared].some((inode) => this.#owners.groupOf(inode) === ABSENT);
-      if (count > 0) {
-        this.#arrivals.update();
-        this.#owners.reserve(count);
-        const isFound = !mustSeeAll && (await this.#searchNearby(unknown, unfinished, wanted));
-        if (!isFound) await this.#searchEverywhere(each, nowMs);
-      }
-      if (this.#owners.size > 2 * count + 1000) this.#owners.keepOnly(each);
+      const stock = this.#takeStock(each);
+      if (stock.count > 0) await this.#search(each, stock, wanted, nowMs);
+      if (this.#owners.size > 2 * stock.count + 1000) this.#owners.keepOnly(each);
       return this.#owners;
     } catch (error) {
       // What was being sought is marked as nobody's.
@@ -87,8 +92,31 @@ export class OwnerIndex {
     this.#unfinished.clear();
   }
 
+  #inodesFor({ sockets, upcoming, shared }: Wanted): EachInode {
+    // Nothing is persistent in a first scan.
+    const hasHeadStart = this.#mayTakeHeadStart && upcoming !== undefined && upcoming.count >= HEAD_START_SOCKETS;
+    this.#mayTakeHeadStart = false;
+    const eachSocket = hasHeadStart ? upcoming.each : sockets;
+    return (visit) => {
+      eachSocket(visit);
+      for (const inode of shared) visit(inode);
+    };
+  }
+
+  async #search(each: EachInode, stock: Stock, wanted: Wanted, nowMs: number): Promise<void> {
+    const mustSeeAll =
+      !this.#hasWalked ||
+      // Enough to put a process over a limit that we have never seen hold any.
+      stock.unfinished.length >= (wanted.smallestLimit ?? 1) ||
+      [...wanted.shared].some((inode) => this.#owners.groupOf(inode) === ABSENT);
+    this.#arrivals.update();
+    this.#owners.reserve(stock.count);
+    const isFound = !mustSeeAll && (await this.#searchNearby(stock, wanted));
+    if (!isFound) await this.#searchEverywhere(each, nowMs);
+  }
+
   /** Drops the owners that cannot be shown to hold a socket of interest any more. */
-  #takeStock(each: EachInode) {
+  #takeStock(each: EachInode): Stock {
     const owners = this.#owners;
     const unproven = new Set([...owners.proofs.values()].map(({ inode }) => inode));
     const watched = new Set([...unproven, ...this.#unfinished]);
@@ -108,12 +136,7 @@ export class OwnerIndex {
     });
     this.#unfinished = new Set(unfinished);
 
-    const stale = new Set<ProcessIdentity>();
-    for (const { owner, inode, fd } of owners.proofs.values()) {
-      const stillHolds = () =>
-        readIfRunning(owner) && socketInode(readDescriptor(liveThreadOf(owner.pid), fd)) === inode;
-      if (unproven.has(inode) || !ifVisible(stillHolds)) stale.add(owner);
-    }
+    const stale = this.#findStale(unproven);
     if (stale.size > 0) {
       owners.dropOwners(stale);
       unknown = [];
@@ -122,8 +145,19 @@ export class OwnerIndex {
     return { unknown, unfinished, count };
   }
 
+  /** The owners whose sample socket is no longer wanted, or no longer theirs. */
+  #findStale(unwanted: Set<number>): Set<ProcessIdentity> {
+    const stale = new Set<ProcessIdentity>();
+    for (const { owner, inode, fd } of this.#owners.proofs.values()) {
+      const stillHolds = () =>
+        readIfRunning(owner) && socketInode(readDescriptor(liveThreadOf(owner.pid), fd)) === inode;
+      if (unwanted.has(inode) || !ifVisible(stillHolds)) stale.add(owner);
+    }
+    return stale;
+  }
+
   /** False if some socket is in none of the places where it is likely to be. */
-  async #searchNearby(unknown: number[], unfinished: number[], { smallestLimit }: Wanted): Promise<boolean> {
+  async #searchNearby({ unknown, unfinished }: Stock, { smallestLimit }: Wanted): Promise<boolean> {
     const owners = this.#owners;
     const stillUnfound = (inodes: number[]) => inodes.filter((inode) => owners.groupOf(inode) === NOBODY);
     // One more socket may put a known holder over its limit.

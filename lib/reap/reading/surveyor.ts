@@ -7,7 +7,7 @@ import { SocketReader } from '../../net/socket-reader.ts';
 import { obstacleToHost } from '../../proc/containers/host.ts';
 import { readDescriptorUse } from '../../proc/fd.ts';
 import { NamespaceCensus, type NetworkNamespace } from '../../proc/namespaces.ts';
-import { describeProcesses } from '../../proc/process-info.ts';
+import { describeProcesses, type ProcessInfo } from '../../proc/process-info.ts';
 import { ifVisible } from '../../proc/procfs.ts';
 import { identityKey, type ProcessIdentity } from '../../proc/stat.ts';
 import { usesSmallHeap } from '../../service/small-heap.ts';
@@ -15,7 +15,7 @@ import { monotonicMs } from '../../sys/clock.ts';
 import { append } from '../../text/collections.ts';
 import { inodesOf, listenedMarker, listenersOf, ownersOf } from './attribution.ts';
 import { ClientCensus, readClients } from './clients.ts';
-import { type Chain, forEachInode, linkChains, sampleUnaccepted } from './compact/chains.ts';
+import { type Chain, forEachInode, type InodeVisitor, linkChains, sampleUnaccepted } from './compact/chains.ts';
 import { NEW, PERSISTENT, STANDINGS } from './compact/row.ts';
 import { lazySightings, namespacesOf, plainSightings } from './compact/sighting-list.ts';
 import type { SocketTable } from './compact/socket-table.ts';
@@ -25,21 +25,30 @@ import { type EachInode, OwnerIndex } from './owners.ts';
 import type { Sighting } from './persistence.ts';
 import { ProcessCache } from './process-cache.ts';
 import { recheckSockets } from './recheck.ts';
-import { Snapshots } from './snapshots.ts';
-import type { Holder, Sample, Survey, SurveyNeeds } from './survey.ts';
+import { type Snapshot, Snapshots } from './snapshots.ts';
+import type { BlindSpots, Holder, Sample, Survey, SurveyNeeds } from './survey.ts';
 import { tally } from './tally.ts';
 
 const log = channel('reap.scan');
 const MAX_SAMPLES = 60;
-/** A daemon that starts among this many stuck sockets finds their owners while it waits for its second scan. */
-const HEAD_START_SOCKETS = 1000;
+
+interface Attribution extends ReturnType<typeof tally> {
+  portsByPid: Map<number, number[]>;
+  listOf(chains?: Chain[]): Sighting[];
+}
+
+interface DeadSockets {
+  /** By process. Absent if they were not asked for, or could not be searched. */
+  holdings?: Map<string, DeadHolding>;
+  failure?: string;
+}
 
 /** Reads the host, scan after scan. It decides nothing and touches nothing. */
 export class Surveyor {
   readonly reader: SocketReader;
   readonly #snapshots: Snapshots;
   readonly #namespaces = new NamespaceCensus();
-  readonly #owners = new OwnerIndex();
+  readonly #owners: OwnerIndex;
   readonly #descriptors = new DescriptorCensus();
   readonly #deadSockets = new DeadSocketFinder();
   readonly #clients = new ClientCensus();
@@ -47,11 +56,11 @@ export class Surveyor {
   readonly #isLazy: boolean;
   #history = new Map<string, Sample[]>();
   #distrusted: ProcessIdentity[] = [];
-  #hasScanned = false;
 
   /** With `isLazy`, a survey's sockets can be read only until the next survey has ended. */
   constructor(source?: SourceName, isLazy = usesSmallHeap()) {
     this.#isLazy = isLazy;
+    this.#owners = new OwnerIndex({ takesHeadStart: isLazy });
     this.reader = new SocketReader(source);
     this.#snapshots = new Snapshots(this.reader);
   }
@@ -63,57 +72,23 @@ export class Surveyor {
     const census = await this.#namespaces.take(atMs);
     const namespaces = needs.namespaces === 'all' ? census.namespaces : census.namespaces.slice(0, 1);
     phases.end('namespaces');
-    const { tables, unread, mptcpFailure } = await this.#snapshots.take(namespaces);
-    const counts = { new: 0, sending: 0, persistent: 0 };
-    for (const { standings } of tables)
-      for (const [at, standing] of STANDINGS.entries()) counts[standing] += standings[at] ?? 0;
+    const snapshot = await this.#snapshots.take(namespaces);
+    const counts = countByStanding(snapshot.tables);
     phases.end('snapshot');
-    const attributed = await this.#attribute(tables, namespaces, needs, atMs);
-    const { holders: owners, chainsByPid, portsByPid, queues, listOf } = attributed;
+    const attribution = await this.#attribute(snapshot.tables, namespaces, needs, atMs);
     phases.end('owners');
-
     const crowded = needs.descriptors ? await this.#descriptors.take(needs.descriptors, atMs) : [];
     const dead = await this.#findDead(census.namespaces, needs);
-    const deadOwners = [...(dead.holdings?.values() ?? [])].map(({ owner }) => owner);
-    const identities = new Map([...owners, ...crowded, ...deadOwners].map((identity) => [identity.pid, identity]));
-    const queueOwners = queues.flatMap(({ owners }) => owners).filter(({ pid }) => !identities.has(pid));
-    const described = await this.#processes.describe([...identities.values(), ...queueOwners], atMs);
-    const undrained = queues.map((queue) => ({
-      ...queue,
-      owners: described.filter(({ pid }) => queue.owners.some((owner) => owner.pid === pid)),
-    }));
-    const holders = described
-      .filter(({ pid }) => identities.has(pid))
-      .map((process): Holder => {
-        const key = identityKey(process);
-        const sockets = listOf(chainsByPid.get(process.pid));
-        const holding = dead.holdings?.get(key);
-        const now = { ...sample(process.pid, sockets, atMs), dead: dead.holdings && 0, ...countDead(holding) };
-        const listeningPorts = portsByPid.get(process.pid) ?? [];
-        const earlier = this.#history.get(key) ?? this.#descriptors.sampleBefore(process.pid);
-        return { process, sockets, dead: holding, listeningPorts, now, earlier };
-      });
+    const { holders, undrained } = await this.#describe(attribution, crowded, dead, atMs);
     if (needs.clientsEvery) await this.#countClients(holders, needs.clientsEvery);
-    // An owner that could not be described must not take its sockets out of sight.
-    for (const { process } of holders) chainsByPid.delete(process.pid);
-    const unowned = listOf([...new Set([...attributed.unowned, ...[...chainsByPid.values()].flat()])]);
-    this.#history = new Map(
-      holders.map(({ process, earlier, now }) => [identityKey(process), [...earlier, now].slice(-MAX_SAMPLES)]),
-    );
+    const unowned = unownedSockets(attribution, holders);
+    this.#remember(holders);
     phases.end('processes');
     invariant(() => holders.every(({ sockets }) => sockets.length <= counts.persistent), 'no socket is counted twice');
 
     const summary = `${counts.persistent} persistent, ${counts.new} new, ${counts.sending} half-closed and still sending`;
     phases.report(log, `CLOSE_WAIT sockets: ${summary}`, { event: 'scan', ...counts });
-    const denied = Math.max(census.hidden, this.#owners.denied, dead.holdings ? this.#deadSockets.denied : 0);
-    const host = needs.namespaces === 'all' ? obstacleToHost() : undefined;
-    const blind = {
-      processes: denied,
-      namespaces: unread,
-      deadSockets: dead.failure,
-      mptcp: mptcpFailure,
-      ...(host && { host }),
-    };
+    const blind = this.#blindSpots(census.hidden, snapshot, dead, needs);
     return {
       atMs,
       source: this.reader.sourceName,
@@ -145,7 +120,12 @@ export class Surveyor {
     this.#distrusted.push(process);
   }
 
-  async #attribute(tables: SocketTable[], namespaces: NetworkNamespace[], needs: SurveyNeeds, atMs: number) {
+  async #attribute(
+    tables: SocketTable[],
+    namespaces: NetworkNamespace[],
+    needs: SurveyNeeds,
+    atMs: number,
+  ): Promise<Attribution> {
     const { ports, directions, smallestLimit } = needs;
     for (const process of this.#distrusted.splice(0)) {
       this.#owners.forget();
@@ -157,12 +137,12 @@ export class Surveyor {
     const listeners = await this.#snapshots.listeners(ports?.length ? namespaces : withQueues);
     const onPorts = [...listeners.values()].flat().filter(({ localPort }) => ports?.includes(localPort));
     const shared = inodesOf([...onPorts, ...unaccepted.flatMap((sighting) => listenersOf(sighting, listeners))]);
-    const hasHeadStart = this.#isLazy && !this.#hasScanned && countNew(tables) >= HEAD_START_SOCKETS;
-    this.#hasScanned = true;
-    // Nothing is persistent in a first scan.
-    const sockets: EachInode = (visit) =>
-      hasHeadStart ? forEachInode(tables, NEW, visit) : forEachInode(stuck, PERSISTENT, visit);
-    const owners = await this.#owners.resolve({ sockets, shared, smallestLimit }, atMs);
+    const sockets: EachInode = (visit) => forEachInode(stuck, PERSISTENT, visit);
+    const upcoming = {
+      count: countByStanding(tables).new,
+      each: (visit: InodeVisitor) => forEachInode(tables, NEW, visit),
+    };
+    const owners = await this.#owners.resolve({ sockets, upcoming, shared, smallestLimit }, atMs);
 
     const portsByPid = new Map<number, number[]>();
     for (const listener of onPorts) {
@@ -182,20 +162,73 @@ export class Surveyor {
     }
   }
 
-  async #findDead(namespaces: NetworkNamespace[], { deadSockets }: SurveyNeeds) {
-    const found: { holdings?: Map<string, DeadHolding>; failure?: string } = {};
+  async #findDead(namespaces: NetworkNamespace[], { deadSockets }: SurveyNeeds): Promise<DeadSockets> {
+    if (!deadSockets) return {};
     try {
-      if (deadSockets) found.holdings = await this.#deadSockets.find(namespaces, deadSockets === 'eager');
-      if (deadSockets) found.failure = this.#deadSockets.unasked;
+      const holdings = await this.#deadSockets.find(namespaces, deadSockets === 'eager');
+      return { holdings, failure: this.#deadSockets.unasked };
     } catch (error) {
-      found.failure = describeError(error);
+      return { failure: describeError(error) };
     }
-    return found;
+  }
+
+  /** Everybody of interest as a holder, and the queues' owners by name. */
+  async #describe(attribution: Attribution, crowded: ProcessIdentity[], dead: DeadSockets, atMs: number) {
+    const deadOwners = [...(dead.holdings?.values() ?? [])].map(({ owner }) => owner);
+    const ofInterest = new Map([...attribution.holders, ...crowded, ...deadOwners].map((one) => [one.pid, one]));
+    const queueOwners = attribution.queues.flatMap(({ owners }) => owners).filter(({ pid }) => !ofInterest.has(pid));
+    const described = await this.#processes.describe([...ofInterest.values(), ...queueOwners], atMs);
+    return {
+      holders: described
+        .filter(({ pid }) => ofInterest.has(pid))
+        .map((one) => this.#holderOf(one, attribution, dead, atMs)),
+      undrained: attribution.queues.map((queue) => ({
+        ...queue,
+        owners: described.filter(({ pid }) => queue.owners.some((owner) => owner.pid === pid)),
+      })),
+    };
+  }
+
+  #holderOf(
+    process: ProcessInfo,
+    { chainsByPid, portsByPid, listOf }: Attribution,
+    dead: DeadSockets,
+    atMs: number,
+  ): Holder {
+    const key = identityKey(process);
+    const sockets = listOf(chainsByPid.get(process.pid));
+    const holding = dead.holdings?.get(key);
+    const now = { ...sample(process.pid, sockets, atMs), dead: dead.holdings && 0, ...countDead(holding) };
+    const earlier = this.#history.get(key) ?? this.#descriptors.sampleBefore(process.pid);
+    return { process, sockets, dead: holding, listeningPorts: portsByPid.get(process.pid) ?? [], now, earlier };
+  }
+
+  #remember(holders: Holder[]): void {
+    this.#history = new Map(
+      holders.map(({ process, earlier, now }) => [identityKey(process), [...earlier, now].slice(-MAX_SAMPLES)]),
+    );
+  }
+
+  #blindSpots(hidden: number, { unread, mptcpFailure }: Snapshot, dead: DeadSockets, needs: SurveyNeeds): BlindSpots {
+    const processes = Math.max(hidden, this.#owners.denied, dead.holdings ? this.#deadSockets.denied : 0);
+    const host = needs.namespaces === 'all' ? obstacleToHost() : undefined;
+    return { processes, namespaces: unread, deadSockets: dead.failure, mptcp: mptcpFailure, ...(host && { host }) };
   }
 }
 
-function countNew(tables: SocketTable[]): number {
-  return tables.reduce((sum, { standings }) => sum + (standings[NEW] ?? 0), 0);
+function countByStanding(tables: SocketTable[]): Survey['counts'] {
+  const counts = { new: 0, sending: 0, persistent: 0 };
+  for (const { standings } of tables) {
+    for (const [at, standing] of STANDINGS.entries()) counts[standing] += standings[at] ?? 0;
+  }
+  return counts;
+}
+
+/** An owner that could not be described must not take its sockets out of sight. */
+function unownedSockets({ chainsByPid, unowned, listOf }: Attribution, holders: Holder[]): Sighting[] {
+  const described = new Set(holders.map(({ process }) => process.pid));
+  const ofUndescribed = [...chainsByPid].flatMap(([pid, chains]) => (described.has(pid) ? [] : chains));
+  return listOf([...new Set([...unowned, ...ofUndescribed])]);
 }
 
 function sample(pid: number, sockets: Sighting[], atMs: number): Omit<Sample, 'dead'> {

@@ -1,12 +1,12 @@
 import type { SocketReader } from '../../net/socket-reader.ts';
 import { ownNamespace } from '../../proc/namespaces.ts';
 import { describeProcesses } from '../../proc/process-info.ts';
-import type { Case } from '../acting/case.ts';
-import { askPs } from '../deciding/assessor.ts';
+import type { Case, Dismissal } from '../acting/case.ts';
 import { mismatch } from '../deciding/match.ts';
 import { labelOf } from '../deciding/service.ts';
 import { headOf, liveAncestry } from '../reading/attribution.ts';
 import { findListeners } from '../reading/listeners.ts';
+import { askPs } from '../reading/ps-selection.ts';
 import type { Rule } from '../rule.ts';
 
 export interface Order {
@@ -34,7 +34,7 @@ export async function resolveOrder(
   order: Order,
   rules: Rule[],
   reader: SocketReader,
-): Promise<Omit<Case, 'confirm'> | string> {
+): Promise<Omit<Case, 'confirm'> | Dismissal> {
   const namespace = ownNamespace();
   const listeners = await findListeners(reader, [namespace], [order.port]);
   const owners = new Map(listeners.map(({ owner }) => [owner.pid, owner]));
@@ -42,8 +42,9 @@ export async function resolveOrder(
   if (owners.size > 1) owners.delete(1);
   const candidates = await describeProcesses([...owners.values()]);
   const process = candidates.length === 1 ? candidates[0] : headOf(candidates, liveAncestry());
-  if (candidates.length === 0) return `no process that can be seen listens on port ${order.port}`;
-  if (!process) return `unrelated processes listen on port ${order.port}: ${candidates.map(labelOf).join(', ')}`;
+  if (candidates.length === 0) return { dismissed: `no process that can be seen listens on port ${order.port}` };
+  if (!process)
+    return { dismissed: `unrelated processes listen on port ${order.port}: ${candidates.map(labelOf).join(', ')}` };
 
   const objections: string[] = [];
   const actingFirst = [...rules].sort((a, b) => Number(a.action === 'report') - Number(b.action === 'report'));
@@ -64,5 +65,5 @@ export async function resolveOrder(
       offence: { kind: 'offends', trigger: 'order', reason: `is the target of ${describeOrder(order)}` },
     };
   }
-  return `no rule covers ${labelOf(process)}: ${objections.join('; ')}`;
+  return { dismissed: `no rule covers ${labelOf(process)}: ${objections.join('; ')}` };
 }

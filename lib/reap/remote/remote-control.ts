@@ -4,10 +4,11 @@ import { channel } from '../../diag/log/channel.ts';
 import { identityKey } from '../../proc/stat.ts';
 import { monotonicMs } from '../../sys/clock.ts';
 import { quoted } from '../../text/printable.ts';
-import { type Case, fieldsOf } from '../acting/case.ts';
+import { type Case, type Dismissal, fieldsOf } from '../acting/case.ts';
 import { protectionOf } from '../deciding/protection.ts';
 import { labelOf } from '../deciding/service.ts';
 import { blankIncident } from '../incidents/evidence.ts';
+import { readKinship } from '../reading/kinship.ts';
 import type { Reaper } from '../reaper.ts';
 import type { RedisEndpoint } from './endpoint.ts';
 import { describeOrder, type Order, parseOrder, resolveOrder } from './order.ts';
@@ -79,7 +80,7 @@ export class RemoteControl {
 
   async #obey(order: Order): Promise<void> {
     const accused = await this.#caseFor(order);
-    if (typeof accused === 'string') return this.#refuse(order, accused);
+    if ('dismissed' in accused) return this.#refuse(order, accused.dismissed);
     const round = this.#reaper.round(monotonicMs());
     const restraint = this.#reaper.enforcer.restraint(accused, round);
     if (restraint) {
@@ -89,16 +90,17 @@ export class RemoteControl {
     void this.#reaper.enforcer.start(accused, round);
   }
 
-  async #caseFor(order: Order, earlier?: Case): Promise<Case | string> {
+  async #caseFor(order: Order, earlier?: Case): Promise<Case | Dismissal> {
     const { settings, surveyor } = this.#reaper;
     const found = await resolveOrder(order, settings.rules, surveyor.reader);
-    if (typeof found === 'string') return found;
+    if ('dismissed' in found) return found;
     const accused: Case = { ...found, confirm: () => this.#caseFor(order, accused) };
     if (!earlier) return accused;
     if (identityKey(found.process) !== identityKey(earlier.process))
-      return `another process now listens on port ${order.port}`;
-    if (found.rule.action !== earlier.rule.action || settings.dryRun) return 'its rule has changed';
-    return protectionOf(found.process, found.rule) ?? accused;
+      return { dismissed: `another process now listens on port ${order.port}` };
+    if (found.rule.action !== earlier.rule.action || settings.dryRun) return { dismissed: 'its rule has changed' };
+    const protection = protectionOf(found.process, found.rule, readKinship(found.process));
+    return protection ? { dismissed: protection } : accused;
   }
 
   async #refuse(order: Order, detail: string, fields = {}): Promise<void> {

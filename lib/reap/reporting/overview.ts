@@ -14,6 +14,8 @@ import { SANDBOX_LIMIT } from '../deciding/growth.ts';
 import { needsOf, sharedNeedsOf } from '../deciding/needs.ts';
 import { protectionOf } from '../deciding/protection.ts';
 import { labelOf } from '../deciding/service.ts';
+import { readKinship } from '../reading/kinship.ts';
+import { askPsForEach } from '../reading/ps-selection.ts';
 import { SharedLimits, type SharedUse } from '../reading/shared-limits.ts';
 import type { BlindSpots, Holder, Survey, SurveyNeeds } from '../reading/survey.ts';
 import { Surveyor } from '../reading/surveyor.ts';
@@ -96,7 +98,8 @@ export class Observer {
       shared.has(pid) ||
       (forRules.descriptors?.(use, grownBy) ?? false);
     const survey = await this.#surveyor.survey({ ...forRules, ...this.#needs, descriptors, directions: true });
-    const assessments = await this.#assessor.assess(this.#rules, survey.holders, shared);
+    const selections = await askPsForEach(this.#rules, survey.holders);
+    const assessments = this.#assessor.assess(this.#rules, survey.holders, shared, selections);
     const rank = ({ status }: ProcessRow) =>
       STATUS_ORDER.includes(status) ? STATUS_ORDER.indexOf(status) : STATUS_ORDER.length;
     const processes = assessments
@@ -192,7 +195,9 @@ function rowOf(
     rule: rule.name,
     status: fullness ? 'full' : ROW_STATUS[verdict.kind],
     reason: fullness ?? verdict.reason,
-    protection: protectionOf(holder.process, rule) ?? (isOver ? describePause(holder.process) : undefined),
+    protection:
+      protectionOf(holder.process, rule, readKinship(holder.process)) ??
+      (isOver ? describePause(holder.process) : undefined),
     closeWait: verdict.counted.length,
     neverAccepted: peers.reduce((sum, peer) => sum + peer.neverAccepted, 0),
     deadSockets: dead,

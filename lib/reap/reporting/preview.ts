@@ -4,12 +4,13 @@ import { describeProcesses, type ProcessInfo } from '../../proc/process-info.ts'
 import { ifVisible, listPids } from '../../proc/procfs.ts';
 import { readStat } from '../../proc/stat.ts';
 import { SLOW_HOST_MS } from '../../sys/deadline.ts';
-import { askPs } from '../deciding/assessor.ts';
 import { mismatch } from '../deciding/match.ts';
 import { nearMiss } from '../deciding/near-miss.ts';
 import { protectionOf } from '../deciding/protection.ts';
 import { labelOf } from '../deciding/service.ts';
+import { readKinship } from '../reading/kinship.ts';
 import { findListeners } from '../reading/listeners.ts';
+import { askPs } from '../reading/ps-selection.ts';
 import type { Rule } from '../rule.ts';
 import { foreseeComebacks } from './comebacks.ts';
 
@@ -56,7 +57,7 @@ export async function previewRules(rules: Rule[], { withComebacks = true } = {})
     const comebacks = await foreseeComebacks(prospects, { deadlineMs: SLOW_HOST_MS });
     result.matches = matched.map((candidate, at) => {
       const { pid, name, commandLine = name, unit } = candidate;
-      const protection = protectionOf(candidate, rule);
+      const protection = protectionOf(candidate, rule, readKinship(candidate));
       return { pid, commandLine, unit, protection, comeback: protection ? undefined : comebacks[at] };
     });
     return result;

@@ -23,8 +23,8 @@ for (const [name, openAt, kind, seconds = 60] of [
   });
 }
 
-/** Scans a process every 2 s. It resolves to the first verdict that acts, or else to the last. */
-async function watch({ own, clients = () => 0, limit = 1e6, seconds, windowMs = 60_000 }) {
+/** Scans a process every 2 s. Says whether a verdict acted, or else what the last one reported. */
+function watch({ own, clients = () => 0, limit = 1e6, seconds, windowMs = 60_000 }) {
   const assessor = new Assessor();
   const rules = [createRule({ limit: undefined, action: 'signal', openGrowth: { count: 100, windowMs } })];
   let [earlier, verdict] = [[], undefined];
@@ -33,7 +33,7 @@ async function watch({ own, clients = () => 0, limit = 1e6, seconds, windowMs = 
     const now = { atMs: second * 1000, descriptors: { open, limit } };
     const byPeer = { 'pool (pid 7)': 500, '10.0.0.9': clients(second) - 500 };
     const holder = { ...holderOf(0), now, earlier, clients: { open, connections: clients(second), byPeer } };
-    [[{ verdict }]] = await assessor.assess(rules, [holder]);
+    [[{ verdict }]] = assessor.assess(rules, [holder]);
     if (verdict.kind === 'offends' && !verdict.reportOnly) return 'acts';
     earlier = [now];
   }
@@ -58,19 +58,19 @@ for (const [name, process, expected] of [
   ['a job that gives back what it took', { own: (s) => (s % 90 < 45 ? 50 : 400) }, /healthy/],
   ['clients that come in steps', { own: () => 50, clients: stairs(90, 200) }, /healthy/],
 ]) {
-  test(`under --open-growth, ${name}: ${expected.source}`, async () => {
-    assert.match(await watch({ seconds: 600, ...process }), expected);
+  test(`under --open-growth, ${name}: ${expected.source}`, () => {
+    assert.match(watch({ seconds: 600, ...process }), expected);
   });
 }
 
-test('a leak in steps is only reported, with a window in which it is acted on', async () => {
+test('a leak in steps is only reported, with a window in which it is acted on', () => {
   for (const period of [40, 90, 600]) {
     for (const height of [15, 40, 300]) {
       const own = stairs(period, height);
-      const said = await watch({ own, seconds: period * 9.5 });
+      const said = watch({ own, seconds: period * 9.5 });
       const window = Number(/--growth-window (\d+)/.exec(said)?.[1]);
       assert.ok(window, `${height} every ${period} s: ${said}`);
-      assert.equal(await watch({ own, windowMs: window * 1000, seconds: window * 2 }), 'acts', said);
+      assert.equal(watch({ own, windowMs: window * 1000, seconds: window * 2 }), 'acts', said);
     }
   }
 });

@@ -5,5 +5,5 @@ import { createRule } from '../../../../lib/reap/rule.ts';
 
 test('kernel threads are protected even by name', () => {
   const rule = createRule({ match: { processes: [{ pid: 2 }] } });
-  assert.match(protectionOf({ pid: 2, isKernelThread: true }, rule), /kernel thread/);
+  assert.match(protectionOf({ pid: 2, isKernelThread: true }, rule, 'none'), /kernel thread/);
 });
