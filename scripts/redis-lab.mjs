@@ -65,6 +65,28 @@ async function waitFor(what, holds) {
     if (Date.now() > endMs) fail(`gave up waiting for ${what}`);
 }
 
+async function startNode(node, folder, children) {
+  // The sentinel asks for replicas at its start, and then only every 10 s.
+  if (node.name === 'sentinel')
+    await waitFor(
+      'the replicas',
+      () => ask(String(basePort), 'info', 'replication').match(/state=online/g)?.length === 2,
+    );
+  const [command, ...args] = serverCommand(node, folder);
+  if (mode === 'headless') children.push(spawn(command, args, { stdio: 'ignore' }));
+  // Redis ignores the SIGHUP of a closed window, so a shell passes it on as SIGTERM.
+  else
+    MULTIPLEXERS[mode].open(
+      `${node.name}-server`,
+      ['sh', '-c', 'trap \'kill $!\' HUP; "$@" & wait', 'sh', command, ...args],
+      node.name === 'master',
+    );
+  await waitFor(node.name, () => ask(node.port, 'ping').includes('PONG'));
+  const watch = node.name === 'sentinel' ? ['psubscribe', '*'] : ['monitor'];
+  MULTIPLEXERS[mode]?.open(`${node.name}-monitor`, ['redis-cli', '-p', node.port, ...watch]);
+  MULTIPLEXERS[mode]?.open(`${node.name}-client`, ['redis-cli', '-p', node.port]);
+}
+
 async function startLab() {
   for (const tool of ['redis-server', 'redis-cli', ...(mode === 'headless' ? [] : [mode])])
     if (!isInstalled(tool)) fail(`install ${tool} first`);
@@ -79,27 +101,7 @@ async function startLab() {
       rmSync(folder, { recursive: true, force: true });
     });
   }
-  for (const node of nodes) {
-    // The sentinel asks for replicas at its start, and then only every 10 s.
-    if (node.name === 'sentinel')
-      await waitFor(
-        'the replicas',
-        () => ask(String(basePort), 'info', 'replication').match(/state=online/g)?.length === 2,
-      );
-    const [command, ...args] = serverCommand(node, folder);
-    if (mode === 'headless') children.push(spawn(command, args, { stdio: 'ignore' }));
-    // Redis ignores the SIGHUP of a closed window, so a shell passes it on as SIGTERM.
-    else
-      MULTIPLEXERS[mode].open(
-        `${node.name}-server`,
-        ['sh', '-c', 'trap \'kill $!\' HUP; "$@" & wait', 'sh', command, ...args],
-        node.name === 'master',
-      );
-    await waitFor(node.name, () => ask(node.port, 'ping').includes('PONG'));
-    const watch = node.name === 'sentinel' ? ['psubscribe', '*'] : ['monitor'];
-    MULTIPLEXERS[mode]?.open(`${node.name}-monitor`, ['redis-cli', '-p', node.port, ...watch]);
-    MULTIPLEXERS[mode]?.open(`${node.name}-client`, ['redis-cli', '-p', node.port]);
-  }
+  for (const node of nodes) await startNode(node, folder, children);
   await waitFor(
     'the sentinel',
     () => ask(sentinelPort, 'sentinel', 'replicas', 'lab').match(/master-link-status\nok/g)?.length === 2,

@@ -1,7 +1,7 @@
 // npm test -- [GROUP | FILE]... [--name PATTERN] [--seed N]
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { existsSync, readdirSync } from 'node:fs';
+import { existsSync, readdirSync, statSync } from 'node:fs';
 import { text } from 'node:stream/consumers';
 import { parseArgs } from 'node:util';
 import { ROOT } from './project.mjs';
@@ -9,8 +9,8 @@ import { ROOT } from './project.mjs';
 // `x.slow.guest.test.ts` is slow first, so that `npm test` leaves it out.
 const GROUPS = ['slow', 'unit', 'system', 'guest', 'install', 'stress'];
 const DEFAULT_GROUPS = ['unit', 'system', 'guest', 'install'];
-/** Enough to keep both lanes busy to the end. */
-const MAX_BATCHES = 14;
+const LANES = 2;
+const SLOWEST_SHOWN = 10;
 
 process.chdir(ROOT);
 const { values, positionals } = parseArgs({
@@ -37,45 +37,53 @@ if (files.length === 0) {
 const seed = values.seed ?? process.env.SEED ?? String(Math.floor(Math.random() * 2 ** 31));
 console.log(`Node ${process.version}. Random tests use seed ${seed}; repeat them with: npm test -- --seed ${seed}`);
 
-/** Runs files one after another. Beside other batches, its output waits until it has ended. */
-async function runBatch({ batchFiles, env }, isAlone) {
-  const options = ['--test-reporter=spec', '--test-force-exit', '--test-concurrency=1'];
+const jobs = [...unitJobs(), ...fileJobs()];
+const finished = [];
+const isAlone = jobs.length === 1;
+await Promise.all(
+  Array.from({ length: LANES }, async () => {
+    while (jobs.length > 0) finished.push(await runJob(jobs.shift()));
+  }),
+);
+summarise();
+
+/** Starting Node takes longer than most unit tests do, so they share a process in each lane. */
+function unitJobs() {
+  const units = files.filter((file) => groupOf(file) === 'unit');
+  const length = Math.min(LANES, units.length);
+  return Array.from({ length }, (_, lane) => ({
+    name: `unit tests, part ${lane + 1}`,
+    file: 'test/support/together.ts',
+    env: { TEST_FILES: JSON.stringify(units.filter((_, at) => at % length === lane)) },
+  }));
+}
+
+/** The likely longest come first, so that the lanes end together. */
+function fileJobs() {
+  const weightOf = (file) => statSync(file).size * (/\.(guest|stress|install)\./.test(file) ? 10 : 1);
+  const others = files.filter((file) => groupOf(file) !== 'unit');
+  return others.sort((a, b) => weightOf(b) - weightOf(a)).map((file) => ({ name: file, file }));
+}
+
+/** Beside other jobs, its output waits until it has ended. */
+async function runJob({ name, file, env }) {
+  const startMs = performance.now();
+  const options = ['--test-reporter=spec', '--test-force-exit'];
   if (values.name) options.push(`--test-name-pattern=${values.name}`);
-  const runner = spawn(process.execPath, ['--import', 'tsx', '--test', ...options, ...batchFiles], {
+  const runner = spawn(process.execPath, ['--import', 'tsx', '--test', ...options, file], {
     stdio: ['ignore', isAlone ? 'inherit' : 'pipe', 'inherit'],
     env: { ...process.env, SEED: seed, OPSWATCH_CHECKS: 'alpha', ...env },
   });
   const [[status], output] = await Promise.all([once(runner, 'close'), runner.stdout ? text(runner.stdout) : '']);
-  process.stdout.write(output);
-  if (status !== 0) process.exitCode = 1;
+  process.stdout.write(isAlone ? '' : `\n${name}\n${output}`);
+  return { name, hasPassed: status === 0, seconds: (performance.now() - startMs) / 1000 };
 }
 
-/** Two lanes share the batches. Only one of them boots guests, since two guests at once each run at half speed. */
-async function runInLanes(batches, guestBatches = []) {
-  const isAlone = batches.length + guestBatches.length === 1;
-  const drain = async (queue) => {
-    while (queue.length > 0) await runBatch(queue.shift(), isAlone);
-  };
-  await Promise.all([drain(batches), drain(guestBatches).then(() => drain(batches))]);
+function summarise() {
+  const slowest = finished.toSorted((a, b) => b.seconds - a.seconds).slice(0, SLOWEST_SHOWN);
+  console.log(`\nThe tests took ${Math.round(process.uptime())} s. The slowest:`);
+  for (const { name, seconds } of slowest) console.log(`${seconds.toFixed(0).padStart(5)} s  ${name}`);
+  const failed = finished.filter(({ hasPassed }) => !hasPassed);
+  for (const { name } of failed) console.error(`Failed: ${name}; look above for "failing tests".`);
+  if (failed.length > 0) process.exitCode = 1;
 }
-
-/** Deals the files out into at most this many piles. */
-function deal(dealtFiles, piles) {
-  const length = Math.min(piles, dealtFiles.length);
-  return Array.from({ length }, (_, pile) => dealtFiles.filter((_, at) => at % length === pile));
-}
-
-const units = files.filter((file) => groupOf(file) === 'unit');
-const guests = files.filter((file) => file.endsWith('.guest.test.ts'));
-const others = files.filter((file) => !guests.includes(file) && !units.includes(file));
-const inOneProcess = (pile) => ({
-  batchFiles: ['test/support/together.ts'],
-  env: { TEST_FILES: JSON.stringify(pile) },
-});
-
-await runInLanes(deal(units, 2).map(inOneProcess));
-await runInLanes(
-  deal(others, MAX_BATCHES).map((batchFiles) => ({ batchFiles })),
-  guests.map((file) => ({ batchFiles: [file] })),
-);
-if (process.exitCode) console.error('Some tests failed; look above for "failing tests".');

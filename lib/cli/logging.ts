@@ -4,7 +4,7 @@ import { channel } from '../diag/log/channel.ts';
 import { consoleDestination, warningLine } from '../diag/log/console.ts';
 import type { Destination } from '../diag/log/record.ts';
 import { type LogRule, setLogRules, tapLog } from '../diag/log/routing.ts';
-import type { TargetSpec } from '../diag/log/spec.ts';
+import type { SpecEntry, TargetSpec } from '../diag/log/spec.ts';
 import { matchesGlob } from '../text/glob.ts';
 import { didYouMean } from '../text/suggest.ts';
 
@@ -29,44 +29,68 @@ export const wantsBacktrace = () => process.env.OPSWATCH_BACKTRACE === '1';
 export async function startLogging(options: LogOptions = {}): Promise<void> {
   const { spec = process.env.OPSWATCH_LOG ?? '', debug = false } = options;
   const entries = spec === '' ? [] : (await import('../diag/log/spec.ts')).parseLogSpec(spec);
-  const stderr = consoleDestination(options.json ?? false);
-  const opened = new Map<string, Destination>();
-  const problems: unknown[] = [];
+  const targets = new Targets(options);
   const rules: LogRule[] = [];
-  for (const { channels, threshold, targets } of entries) {
-    const destinations: Destination[] = [];
-    for (const target of targets) {
-      // Entries that name one file share it.
-      const key = JSON.stringify([target.kind, target.options.name ?? target.options.file ?? target.options.ident]);
-      try {
-        opened.set(key, opened.get(key) ?? (await openTarget(target, options, stderr)));
-        destinations.push(opened.get(key) as Destination);
-      } catch (error) {
-        if (!(error instanceof Failure)) throw error;
-        problems.push(error);
-        if (targets.length === 1) destinations.push(stderr);
-      }
-    }
-    rules.push({ channels, threshold, destinations: targets.length > 0 ? destinations : undefined });
-  }
+  for (const entry of entries) rules.push(await targets.ruleFor(entry));
   const hasOwnDefault = rules.some(({ channels, destinations }) => channels === '*' && destinations);
   const isDebug = debug || process.env.OPSWATCH_DEBUG === '1';
   setLogRules([
-    ...(hasOwnDefault ? [] : [{ channels: '*', destinations: [stderr] }]),
+    ...(hasOwnDefault ? [] : [{ channels: '*', destinations: [targets.stderr] }]),
     ...rules,
     ...(isDebug ? [{ channels: '*', threshold: 'debug' as const }] : []),
   ]);
 
-  if (wantsBacktrace() && ![...opened.values()].some((destination) => destination.recentLines)) {
+  if (wantsBacktrace() && !targets.hasRecorder) {
     tapLog('debug', new (await import('../diag/recorder/ring-buffer.ts')).RingBuffer({ sizeBytes: CRASH_TAIL_BYTES }));
   }
+  if (options.channels) warnOfUnknownChannels(spec, entries, options.channels);
+  for (const problem of targets.problems) log.warning(`${describeError(problem)}; going on without that log target`);
+}
+
+/** Opens each target once, so that entries which name one file share it. */
+class Targets {
+  readonly stderr: Destination;
+  readonly problems: Failure[] = [];
+  readonly #options: LogOptions;
+  readonly #opened = new Map<string, Destination>();
+
+  constructor(options: LogOptions) {
+    this.#options = options;
+    this.stderr = consoleDestination(options.json ?? false);
+  }
+
+  get hasRecorder(): boolean {
+    return [...this.#opened.values()].some((destination) => destination.recentLines);
+  }
+
+  async ruleFor({ channels, threshold, targets }: SpecEntry): Promise<LogRule> {
+    const destinations: Destination[] = [];
+    for (const target of targets) {
+      const destination = (await this.#open(target)) ?? (targets.length === 1 && this.stderr);
+      if (destination) destinations.push(destination);
+    }
+    return { channels, threshold, destinations: targets.length > 0 ? destinations : undefined };
+  }
+
+  async #open(target: TargetSpec): Promise<Destination | undefined> {
+    const key = JSON.stringify([target.kind, target.options.name ?? target.options.file ?? target.options.ident]);
+    try {
+      if (!this.#opened.has(key)) this.#opened.set(key, await openTarget(target, this.#options, this.stderr));
+    } catch (error) {
+      if (!(error instanceof Failure)) throw error;
+      this.problems.push(error);
+    }
+    return this.#opened.get(key);
+  }
+}
+
+function warnOfUnknownChannels(spec: string, entries: SpecEntry[], known: string[]): void {
   for (const { channels } of entries) {
     const [root = ''] = channels.split('.');
-    if (!options.channels || options.channels.some((known) => matchesGlob(root, known))) continue;
+    if (known.some((name) => matchesGlob(root, name))) continue;
     const place = `OPSWATCH_LOG, at character ${spec.indexOf(channels) + 1}`;
-    log.warning(`${place}: there is no channel ${root}${didYouMean(root, options.channels)}`);
+    log.warning(`${place}: there is no channel ${root}${didYouMean(root, known)}`);
   }
-  for (const problem of problems) log.warning(`${describeError(problem)}; going on without that log target`);
 }
 
 async function openTarget(

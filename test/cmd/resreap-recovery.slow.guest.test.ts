@@ -329,7 +329,12 @@ test('a container is known by its name and answers afterwards, unless it was del
       'exits',
     ]),
     ...crossed({ 'Docker with a script that outlives it': docker('--stop-timeout 1', outlivingScript) }, ['exits']),
-    { name: 'Docker with a joiner', way: docker('-p 127.0.0.1:7999:7999'), finds: 'new', says: /gone down with it/ },
+    {
+      name: 'Docker with a bridge and a joiner',
+      way: docker('-p 127.0.0.1:PORT:PORT -p 127.0.0.1:7999:7999'),
+      finds: 'new',
+      says: /gone down with it/,
+    },
     { name: 'Docker --rm', way: docker('--rm'), finds: 'down', says: /was deleted/ },
     {
       name: 'Docker stopped',

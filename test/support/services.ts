@@ -53,11 +53,15 @@ export const unsupervised = (name, command) => ({
 
 const MOUNTS = '-v /usr:/usr:ro -v /run/servers:/run/servers --security-opt seccomp=unconfined';
 
+/** A bridged container takes the guest twice as long to start, so one is on the host's network unless `options` say otherwise. */
 export const docker =
   (options = '', start = (command) => command) =>
-  (name, command, port) => ({
-    start: `docker run -d --name ${name} ${port ? `-p 127.0.0.1:${port}:${port}` : ''} ${MOUNTS} ${options} tiny ${start(command)}`,
-  });
+  (name, command, port) => {
+    const network = /--network|-p /.test(options) ? '' : '--network host';
+    return {
+      start: `docker run -d --name ${name} ${network} ${MOUNTS} ${options.replaceAll('PORT', port)} tiny ${start(command)}`,
+    };
+  };
 
 export const podman =
   (options = '') =>

@@ -49,20 +49,21 @@ export function parseLogSpec(text: string, name = 'OPSWATCH_LOG'): SpecEntry[] {
       ? word
       : fail(`${quoted(word)} is not ${kind}${didYouMean(word, known) || `; use ${known.join(', ') || 'none'}`}`);
 
+  const readValue = (option: string) => {
+    const value = (take('=') && take('[^)]*').trim()) || fail(`${option} needs a value: (${option}=VALUE)`);
+    const isSize = /^\d+$/.test(value) && Number(value) >= RING_BYTES.least && Number(value) <= RING_BYTES.most;
+    if (option === 'size' && !isSize)
+      fail(`the size must be ${RING_BYTES.least} to ${RING_BYTES.most} bytes, in digits`);
+    return value;
+  };
   const readTarget = (): TargetSpec => {
     const kind = oneOf('a target', take('\\w*').toLowerCase(), Object.keys(TARGETS));
     const [kindAt, known] = [tokenAt, TARGETS[kind] ?? {}];
     const options: Record<string, string> = {};
     while (take('\\(')) {
       const option = oneOf(`an option of ${kind}`, take('\\w*'), Object.keys(known));
-      const value = known[option]
-        ? (take('=') && take('[^)]*').trim()) || fail(`${option} needs a value: (${option}=VALUE)`)
-        : '';
-      const isSize = /^\d+$/.test(value) && Number(value) >= RING_BYTES.least && Number(value) <= RING_BYTES.most;
-      if (option === 'size' && !isSize)
-        fail(`the size must be ${RING_BYTES.least} to ${RING_BYTES.most} bytes, in digits`);
+      options[option] = known[option] ? readValue(option) : '';
       if (!take('\\)')) fail('expected )');
-      options[option] = value;
     }
     if (kind === 'file' && !options.name) fail('file needs a name: file(name=PATH)', kindAt);
     return { kind, options };

@@ -12,7 +12,8 @@ import { keepKeys } from '../../text/collections.ts';
 import { formatDuration } from '../../text/duration.ts';
 import { plural } from '../../text/printable.ts';
 import { protectionOf } from '../deciding/protection.ts';
-import { labelOf, programNameOf, serviceOf, serviceUnitOf, workloadOf } from '../deciding/service.ts';
+import { type Restraint, restraintOfRule } from '../deciding/restraint.ts';
+import { labelOf, programNameOf, serviceOf, workloadOf } from '../deciding/service.ts';
 import type { Outcome, ServiceFate } from '../incidents/record.ts';
 import type { IncidentStore } from '../incidents/store.ts';
 import { readKinship } from '../reading/kinship.ts';
@@ -28,23 +29,6 @@ import { TriedSockets } from './tried-sockets.ts';
 const log = channel('reap.act');
 const FIRST_RETRY_MS = 1000;
 const MAX_RETRY_MS = 60_000;
-
-/** Why a case is not acted on now. */
-export interface Restraint {
-  kind:
-    | 'paused'
-    | 'starting'
-    | 'shared-sockets'
-    | 'protected'
-    | 'report'
-    | 'dry-run'
-    | 'engaged'
-    | 'no-unit'
-    | 'cool-down'
-    | 'budget-spent'
-    | 'scan-cap';
-  reason: string;
-}
 
 /** The actions that start together: they share a cap, and have no cool-down between them. */
 export interface Round {
@@ -101,42 +85,15 @@ export class Enforcer {
     this.#incidents = incidents;
   }
 
+  /** The first reason not to act on this case now; undefined if there is none. */
   restraint(accused: Case, round: Round): Restraint | undefined {
-    const { rule, process, offence } = accused;
-    const protection = protectionOf(process, rule, readKinship(process));
-    if (protection) return { kind: 'protected', reason: protection };
-    const pause = this.#pauses.reasonToSpare(process, round.atMs);
-    if (pause) return { kind: 'paused', reason: pause };
-    // It may name the real culprit, so it is said even of a rule that only reports.
-    if (offence.trigger === 'descriptor-growth' && offence.whyOnlyReported)
-      return { kind: 'report', reason: offence.whyOnlyReported };
-    if (rule.action === 'report') return { kind: 'report', reason: 'the rule only reports' };
-    if (offence.reportOnly)
-      return { kind: 'report', reason: offence.whyOnlyReported ?? 'the rule only reports never-accepted connections' };
-    if (rule.action === 'restart-unit' && !serviceUnitOf(process)) {
-      return { kind: 'no-unit', reason: 'it has no service unit of its own to restart' };
-    }
-    if (round.dryRun) return { kind: 'dry-run', reason: 'this is a dry run' };
-    const isHeld = round.atMs < (this.#holds.get(identityKey(process))?.untilMs ?? 0);
-    if (isHeld || this.#stop.signal.aborted || locksOf(accused).some((lock) => this.#running.has(lock))) {
-      return { kind: 'engaged', reason: 'it is being dealt with, or just was' };
-    }
-    const attempt = this.#tried.blocking(accused, round.atMs);
-    if (attempt?.keptBy) {
-      return {
-        kind: 'shared-sockets',
-        reason: `ending a process did not free these sockets, which are held by ${attempt.keptBy}`,
-      };
-    }
-    if (attempt) return { kind: 'engaged', reason: 'another process with these sockets is being dealt with' };
-    const graceMs = this.#grace.coveringMs(accused, round.atMs);
-    if (graceMs)
-      return { kind: 'starting', reason: `it may still be starting, and gets ${formatDuration(graceMs)} to accept` };
-    const refusal = budgetsOf(accused)
-      .map((target) => this.#budget.refusal(target, rule.budget, round.atMs))
-      .find(Boolean);
-    if (refusal || round.started < round.maxActions) return refusal;
-    return { kind: 'scan-cap', reason: `this scan has used its cap of ${plural(round.maxActions, 'action')}` };
+    return (
+      this.#immunity(accused, round) ??
+      restraintOfRule(accused.rule, accused.process, accused.offence) ??
+      (round.dryRun ? { kind: 'dry-run', reason: 'this is a dry run' } : undefined) ??
+      this.#earlierAction(accused, round) ??
+      this.#allowance(accused, round)
+    );
   }
 
   /** Only for a case without a restraint. The promise never rejects. */
@@ -177,6 +134,39 @@ export class Enforcer {
   async stop(): Promise<void> {
     this.#stop.abort();
     await Promise.all([this.idle(), ...this.#lateExits]);
+  }
+
+  #immunity({ rule, process }: Case, { atMs }: Round): Restraint | undefined {
+    const protection = protectionOf(process, rule, readKinship(process));
+    if (protection) return { kind: 'protected', reason: protection };
+    const pause = this.#pauses.reasonToSpare(process, atMs);
+    return pause ? { kind: 'paused', reason: pause } : undefined;
+  }
+
+  #earlierAction(accused: Case, { atMs }: Round): Restraint | undefined {
+    const isHeld = atMs < (this.#holds.get(identityKey(accused.process))?.untilMs ?? 0);
+    if (isHeld || this.#stop.signal.aborted || locksOf(accused).some((lock) => this.#running.has(lock))) {
+      return { kind: 'engaged', reason: 'it is being dealt with, or just was' };
+    }
+    const attempt = this.#tried.blocking(accused, atMs);
+    if (attempt?.keptBy) {
+      return {
+        kind: 'shared-sockets',
+        reason: `ending a process did not free these sockets, which are held by ${attempt.keptBy}`,
+      };
+    }
+    if (attempt) return { kind: 'engaged', reason: 'another process with these sockets is being dealt with' };
+    const graceMs = this.#grace.coveringMs(accused, atMs);
+    if (!graceMs) return undefined;
+    return { kind: 'starting', reason: `it may still be starting, and gets ${formatDuration(graceMs)} to accept` };
+  }
+
+  #allowance(accused: Case, round: Round): Restraint | undefined {
+    const refusal = budgetsOf(accused)
+      .map((target) => this.#budget.refusal(target, accused.rule.budget, round.atMs))
+      .find(Boolean);
+    if (refusal || round.started < round.maxActions) return refusal;
+    return { kind: 'scan-cap', reason: `this scan has used its cap of ${plural(round.maxActions, 'action')}` };
   }
 
   async #respond(accused: Case, atMs: number): Promise<Outcome> {

@@ -29,14 +29,24 @@ export function escalationOf(signals: SignalName[]): SignalName[] {
 export async function escalate(handle: ProcessHandle, escalation: Escalation): Promise<EscalationResult> {
   const { signals, signalWaitMs, stop } = escalation;
   for (const [at, signal] of escalationOf(signals).entries()) {
-    const reason = at > 0 && !stop?.aborted ? await escalation.reasonToStop() : undefined;
-    if (handle.hasExited()) return { result: 'ended' };
-    if (stop?.aborted) return { result: 'interrupted' };
-    if (reason) return { result: 'signalled', reason };
+    const ending = await findEnding(handle, escalation, at === 0);
+    if (ending) return ending;
     if (!handle.signal(signal)) return { result: 'ended' };
     escalation.onSignal(signal);
     const waitMs = signal === 'SIGKILL' ? Math.max(signalWaitMs, MIN_WAIT_AFTER_KILL_MS) : signalWaitMs;
     if (await handle.waitForExit(waitMs, stop)) return { result: 'ended' };
   }
   return { result: stop?.aborted ? 'interrupted' : 'survived' };
+}
+
+/** How the escalation ends, if it does so before the next signal. */
+async function findEnding(
+  handle: ProcessHandle,
+  { reasonToStop, stop }: Escalation,
+  isFirst: boolean,
+): Promise<EscalationResult | undefined> {
+  const reason = isFirst || stop?.aborted ? undefined : await reasonToStop();
+  if (handle.hasExited()) return { result: 'ended' };
+  if (stop?.aborted) return { result: 'interrupted' };
+  return reason ? { result: 'signalled', reason } : undefined;
 }

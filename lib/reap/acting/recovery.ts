@@ -13,6 +13,7 @@ import {
   START_MS,
   STEADY_MS,
   type Step,
+  type SupervisorState,
 } from '../deciding/recovery.ts';
 import { Offer, type OfferNow } from '../reading/offer.ts';
 import type { Case } from './case.ts';
@@ -38,6 +39,7 @@ export interface RecoveryResult extends Conclusion {
   tried: Remedy[];
 }
 
+type RemedyStep = Extract<Step, { kind: 'remedy' }>;
 type OnRemedy = (remedy: Remedy, facts: Facts) => void;
 
 /** The turn of each supervisor that is being looked at. Its workers may have been ended together, and one remedy must do. */
@@ -136,23 +138,35 @@ export class Recovery {
 
   async #lookAndAct(): Promise<Step> {
     const facts = await this.#look();
+    // A start whose answer came too late.
+    if (this.#announced === 'start' && facts.supervisor?.hasRestarted && this.#tried.length === 0)
+      this.#tried.push('start');
     const nowMs = monotonicMs();
     const isAtStake = this.supervisor !== undefined || this.#offer.fixed.length > 0;
     const steadyMs = isAtStake ? nowMs - (this.#steadySinceMs ?? nowMs) : STEADY_MS;
     const step = nextStep(facts, { tried: this.#allTried(), waitedMs: nowMs - this.#sinceMs, steadyMs });
     this.#steadySinceMs = step.kind === 'settle' ? (this.#steadySinceMs ?? nowMs) : undefined;
     if (step.kind !== 'remedy' || !this.supervisor || !facts.supervisor) return step;
+    return this.#apply(step, this.supervisor, facts, facts.supervisor);
+  }
+
+  async #apply(step: RemedyStep, supervisor: Supervisor, facts: Facts, state: SupervisorState): Promise<Step> {
     if (step.remedy !== this.#announced) this.#onRemedy(step.remedy, facts);
     this.#announced = step.remedy;
     try {
-      await this.supervisor.apply(step.remedy, facts.supervisor, this.#limits());
+      await supervisor.apply(step.remedy, state, this.#limits());
     } catch (error) {
-      // Whether a late request was taken, the next look shows. If not, it is made again.
+      // A late request may still be carried out. A start is safe to repeat if it was not, and a restart is not.
+      if (isLate(error) && step.remedy === 'restart') return this.#countAsTried(step);
       if (isLate(error) || this.#stop.aborted) throw error;
       // Something that it needs is still stopping, as with StopWhenUnneeded=, or somebody has just asked for a stop.
-      if (isJobConflict(error) && nowMs - this.#sinceMs < START_MS) return { kind: 'wait' };
+      if (isJobConflict(error) && monotonicMs() - this.#sinceMs < START_MS) return { kind: 'wait' };
       return { kind: 'down', reason: describeError(error) };
     }
+    return this.#countAsTried(step);
+  }
+
+  #countAsTried(step: RemedyStep): Step {
     this.#tried.push(step.remedy);
     this.#sinceMs = monotonicMs();
     return step;

@@ -5,7 +5,7 @@ import { shippedConfigPath } from '../../service/daemon-options.ts';
 import { daemonSettings } from '../../service/daemon-settings.ts';
 import { clip, plural, printable } from '../../text/printable.ts';
 import { describeRule } from '../reporting/describe-rule.ts';
-import { previewRules } from '../reporting/preview.ts';
+import { previewRules, type RulePreview } from '../reporting/preview.ts';
 import { hasProcessFilter } from '../rule.ts';
 import { readReaperConfig } from './config.ts';
 import { redisEndpoints } from './setup.ts';
@@ -32,22 +32,24 @@ export async function run(flags: Invocation): Promise<number> {
     });
     return 0;
   }
-  const lines = [`${path} is valid: ${plural(previews.length, 'rule')}${config.dry_run ? ', as a dry run' : ''}.`];
-  for (const { rule, matches, nearMisses, unknown } of previews) {
-    lines.push('', `Rule ${rule.name}: ${describeRule(rule)}`);
-    if (rule.action !== 'report' && !hasProcessFilter(rule.match))
-      lines.push('  Warning: it is armed without a process filter.');
-    lines.push(`  It matches ${plural(matches.length, 'process', 'processes')} now${matches.length > 0 ? ':' : '.'}`);
-    for (const { pid, commandLine, protection, comeback } of matches.slice(0, MAX_SHOWN)) {
-      lines.push(
-        `  ${String(pid).padStart(7)}  ${clip(commandLine, 80)}${protection ? `  (protected: ${protection})` : ''}`,
-      );
-      if (comeback) lines.push(`           If it were acted on, ${comeback}.`);
-    }
-    if (matches.length > MAX_SHOWN) lines.push(`  and ${matches.length - MAX_SHOWN} more; --json lists all`);
-    for (const { label, advice } of nearMisses.slice(0, MAX_SHOWN)) lines.push(`  Warning: ${label}: ${advice}.`);
-    if (unknown > 0) lines.push(`  ${plural(unknown, 'process', 'processes')} could not be inspected.`);
-  }
-  print(lines.map(printable));
+  const headline = `${path} is valid: ${plural(previews.length, 'rule')}${config.dry_run ? ', as a dry run' : ''}.`;
+  print([headline, ...previews.flatMap(formatPreview)].map(printable));
   return 0;
+}
+
+function formatPreview({ rule, matches, nearMisses, unknown }: RulePreview): string[] {
+  const lines = ['', `Rule ${rule.name}: ${describeRule(rule)}`];
+  if (rule.action !== 'report' && !hasProcessFilter(rule.match))
+    lines.push('  Warning: it is armed without a process filter.');
+  lines.push(`  It matches ${plural(matches.length, 'process', 'processes')} now${matches.length > 0 ? ':' : '.'}`);
+  lines.push(...matches.slice(0, MAX_SHOWN).flatMap(formatMatch));
+  if (matches.length > MAX_SHOWN) lines.push(`  and ${matches.length - MAX_SHOWN} more; --json lists all`);
+  for (const { label, advice } of nearMisses.slice(0, MAX_SHOWN)) lines.push(`  Warning: ${label}: ${advice}.`);
+  if (unknown > 0) lines.push(`  ${plural(unknown, 'process', 'processes')} could not be inspected.`);
+  return lines;
+}
+
+function formatMatch({ pid, commandLine, protection, comeback }: RulePreview['matches'][number]): string[] {
+  const line = `  ${String(pid).padStart(7)}  ${clip(commandLine, 80)}${protection ? `  (protected: ${protection})` : ''}`;
+  return comeback ? [line, `           If it were acted on, ${comeback}.`] : [line];
 }

@@ -62,16 +62,23 @@ export function buildRule(values: RuleValues): Rule {
   const instead = 'use the action "signal", or install opswatch on the host';
   if (values.action === 'restart-unit') refuseInContainer(`rule ${values.name}: the action restart-unit`, instead);
   if (values.revive) refuseInContainer(`rule ${values.name}: revive`, 'leave the key out');
+  return {
+    name: values.name,
+    match: values.match,
+    ...limitsOf(values),
+    ...responseOf(values),
+    budget: budgetOf(values),
+  };
+}
+
+/** When a process offends. */
+function limitsOf(values: RuleValues) {
   const defaults = createRule();
   // Who asks only for descriptors or dead sockets does not expect a kill at two CLOSE_WAIT sockets.
   const aboutCloseWait = values.ignorePeers ?? values.minAgeMs ?? values.unaccepted ?? values.growth ?? values.pressure;
   const defaultLimit = isAboutDescriptors(values) && aboutCloseWait === undefined ? false : DEFAULT_LIMIT;
-  const timeoutMs = values.commandTimeoutMs ?? DEFAULT_HOOK_TIMEOUT_MS;
   const windowMs = values.growthWindowMs ?? DEFAULT_GROWTH_WINDOW_MS;
   return {
-    name: values.name,
-    match: values.match,
-    action: values.action,
     limit: (values.limit ?? defaultLimit) || undefined,
     ignorePeers: values.ignorePeers ?? defaults.ignorePeers,
     minAgeMs: values.minAgeMs ?? defaults.minAgeMs,
@@ -83,17 +90,29 @@ export function buildRule(values: RuleValues): Rule {
     inotifyMax: values.inotifyMax,
     fileMax: values.fileMax,
     deadLimit: values.deadLimit,
+  };
+}
+
+/** What is then done. */
+function responseOf(values: RuleValues) {
+  const defaults = createRule();
+  const timeoutMs = values.commandTimeoutMs ?? DEFAULT_HOOK_TIMEOUT_MS;
+  return {
+    action: values.action,
     trace: values.traceMs ? { durationMs: values.traceMs, inspector: values.inspector ?? false } : undefined,
     hook: values.command ? { command: values.command, timeoutMs } : undefined,
     evidence: values.evidence ? { command: values.evidence, timeoutMs, maxOutputBytes: MAX_EVIDENCE_BYTES } : undefined,
     revive: values.revive,
     signals: values.signals ?? defaults.signals,
     signalWaitMs: values.signalWaitMs ?? defaults.signalWaitMs,
-    budget: {
-      cooldownMs: values.cooldownMs ?? DEFAULT_BUDGET.cooldownMs,
-      actions: values.budget ?? DEFAULT_BUDGET.actions,
-      windowMs: values.budgetWindowMs ?? DEFAULT_BUDGET.windowMs,
-    },
+  };
+}
+
+function budgetOf(values: RuleValues): Rule['budget'] {
+  return {
+    cooldownMs: values.cooldownMs ?? DEFAULT_BUDGET.cooldownMs,
+    actions: values.budget ?? DEFAULT_BUDGET.actions,
+    windowMs: values.budgetWindowMs ?? DEFAULT_BUDGET.windowMs,
   };
 }
 

@@ -36,18 +36,7 @@ export async function prepareSetup(flags: Invocation): Promise<() => Promise<Set
     if (!path && flagRule?.limit === undefined && !isAboutDescriptors(flagRule ?? {})) {
       rules.push(withExclusions(createRule({ name: 'leaks' })));
     }
-    const settings: ReaperSettings = {
-      rules,
-      intervalMs: flags.value('interval', parsePositiveSeconds) ?? config.interval ?? DEFAULT_SETTINGS.intervalMs,
-      dryRun: flags.has('dryrun') || (config.dry_run ?? false),
-      source: flags.value('source', (text) => text as SourceName) ?? config.source ?? DEFAULT_SETTINGS.source,
-      namespaces:
-        flags.value('namespaces', (text) => text as 'all' | 'own') ?? config.namespaces ?? DEFAULT_SETTINGS.namespaces,
-      maxActionsPerScan:
-        flags.value('max-actions', parseCount) ?? config.max_actions ?? DEFAULT_SETTINGS.maxActionsPerScan,
-      stateDir: flags.value('state-dir', parseText) ?? config.state_dir ?? defaultStatePath('resreap'),
-      maxIncidentBytes: config.max_incident_bytes ?? DEFAULT_SETTINGS.maxIncidentBytes,
-    };
+    const settings = settingsOf(rules, flags, config);
     for (const rule of rules) demandScansForGrowth(rule, settings.intervalMs);
     const isDaemon = flags.command.name === '';
     return {
@@ -55,6 +44,22 @@ export async function prepareSetup(flags: Invocation): Promise<() => Promise<Set
       redis: isDaemon ? await redisEndpoints(flags, config) : [],
       daemon: await daemonSettings(flags, isDaemon ? config : {}),
     };
+  };
+}
+
+/** A flag wins over the file, and the file over the default. */
+function settingsOf(rules: Rule[], flags: Invocation, config: Partial<ReaperConfig>): ReaperSettings {
+  return {
+    rules,
+    intervalMs: flags.value('interval', parsePositiveSeconds) ?? config.interval ?? DEFAULT_SETTINGS.intervalMs,
+    dryRun: flags.has('dryrun') || (config.dry_run ?? false),
+    source: flags.value('source', (text) => text as SourceName) ?? config.source ?? DEFAULT_SETTINGS.source,
+    namespaces:
+      flags.value('namespaces', (text) => text as 'all' | 'own') ?? config.namespaces ?? DEFAULT_SETTINGS.namespaces,
+    maxActionsPerScan:
+      flags.value('max-actions', parseCount) ?? config.max_actions ?? DEFAULT_SETTINGS.maxActionsPerScan,
+    stateDir: flags.value('state-dir', parseText) ?? config.state_dir ?? defaultStatePath('resreap'),
+    maxIncidentBytes: config.max_incident_bytes ?? DEFAULT_SETTINGS.maxIncidentBytes,
   };
 }
 

@@ -53,14 +53,21 @@ export async function previewRules(rules: Rule[], { withComebacks = true } = {})
       else if (objection.kind === 'unknown') result.unknown++;
       else if (advice) result.nearMisses.push({ pid, label: labelOf(candidate), advice });
     }
-    const prospects = withComebacks && rule.action !== 'report' ? matched.map((process) => ({ rule, process })) : [];
-    const comebacks = await foreseeComebacks(prospects, { deadlineMs: SLOW_HOST_MS });
-    result.matches = matched.map((candidate, at) => {
-      const { pid, name, commandLine = name, unit } = candidate;
-      const protection = protectionOf(candidate, rule, readKinship(candidate));
-      return { pid, commandLine, unit, protection, comeback: protection ? undefined : comebacks[at] };
-    });
-    return result;
+    return { ...result, matches: await describeMatches(rule, matched, withComebacks) };
   };
   return Promise.all(rules.map(preview));
+}
+
+async function describeMatches(
+  rule: Rule,
+  matched: ProcessInfo[],
+  withComebacks: boolean,
+): Promise<RulePreview['matches']> {
+  const prospects = withComebacks && rule.action !== 'report' ? matched.map((process) => ({ rule, process })) : [];
+  const comebacks = await foreseeComebacks(prospects, { deadlineMs: SLOW_HOST_MS });
+  return matched.map((candidate, at) => {
+    const { pid, name, commandLine = name, unit } = candidate;
+    const protection = protectionOf(candidate, rule, readKinship(candidate));
+    return { pid, commandLine, unit, protection, comeback: protection ? undefined : comebacks[at] };
+  });
 }

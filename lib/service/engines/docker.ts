@@ -15,6 +15,7 @@ const HARMLESS_SIGNALS = [constants.signals.SIGHUP, constants.signals.SIGUSR1, c
 
 export const docker: Engine = {
   name: 'Docker',
+  showsStopping: false,
 
   async inspect(container, limits) {
     const body = await call('GET', `/containers/${encodeURIComponent(container)}/json`, limits);

@@ -4,6 +4,8 @@ import type { Limits } from '../systemd/systemctl.ts';
 /** Docker or Podman. */
 export interface Engine {
   name: 'Docker' | 'Podman';
+  /** It says `stopping` of a container that is being stopped. Docker still says `running`. */
+  showsStopping: boolean;
   /** By id or name. Undefined if there is no such container. */
   inspect(container: string, limits: Limits): Promise<ContainerState | undefined>;
   /** Whether somebody has told the engine to stop the container since then. */

@@ -14,6 +14,7 @@ export function podmanBehind({ exitCommand }: Conmon): Engine | undefined {
 
   return {
     name: 'Podman',
+    showsStopping: true,
 
     async inspect(container, limits) {
       const result = await run(['container', 'inspect', '--', container], limits);

@@ -94,15 +94,18 @@ export class Webhook {
         if (status < 300) return;
         throw new Failure(`it answered HTTP ${status}`);
       } catch (error) {
-        // Being told when to come back is no failure, and uses up no try.
-        const wasToldToWait = this.#notBeforeMs > monotonicMs();
-        const delayMs = wasToldToWait && this.#notBeforeMs < giveUpMs ? 0 : delaysMs.shift();
-        const isFinal = error instanceof TooLargeError || (status > 0 && status < 500 && status !== 429);
-        if (delayMs === undefined || isFinal) throw error;
+        const delayMs = this.#nextDelayMs(delaysMs, giveUpMs);
+        if (delayMs === undefined || isFinal(error, status)) throw error;
         await pause(delayMs, signal);
         if (signal.aborted) throw error;
       }
     }
+  }
+
+  /** Being told when to come back is no failure, and uses up no try. */
+  #nextDelayMs(delaysMs: number[], giveUpMs: number): number | undefined {
+    const wasToldToWait = this.#notBeforeMs > monotonicMs();
+    return wasToldToWait && this.#notBeforeMs < giveUpMs ? 0 : delaysMs.shift();
   }
 
   async #postInTurn(body: string): Promise<number> {
@@ -126,4 +129,9 @@ export class Webhook {
     if (askedMs !== undefined) this.#notBeforeMs = this.#postedMs + Math.min(Math.max(askedMs, PACE_MS), MAX_HELD_MS);
     return status;
   }
+}
+
+/** Another try would get the same answer. */
+function isFinal(error: unknown, status: number): boolean {
+  return error instanceof TooLargeError || (status > 0 && status < 500 && status !== 429);
 }

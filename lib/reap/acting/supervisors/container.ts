@@ -51,7 +51,7 @@ export class ContainerSupervisor implements Supervisor {
   static async note(engine: Engine, state: ContainerState, target: ProcessInfo, rule: Rule, limits: Limits) {
     const supervisor = new ContainerSupervisor(engine, state, target, rule);
     const sinceMs = Math.max(Date.parse(state.startedAt) || 0, Date.now() - LONGEST_STOP_MS);
-    if (state.status === 'stopping' || (await engine.wasAskedToStop(state.id, sinceMs, limits))) {
+    if (await isStoppedByOthers(engine, state, sinceMs, limits)) {
       supervisor.reasonToWait = `${supervisor.name} is already being stopped, and ${engine.name} has a deadline for that`;
     }
     supervisor.#joiners = state.joinsNetwork ? [] : await findJoiners(engine, state, limits);
@@ -70,7 +70,9 @@ export class ContainerSupervisor implements Supervisor {
     if (now && hasRestarted) return { ...state, dependents: await this.#findCutOff(now, limits) };
     if (orchestrator && phase !== 'running') return { ...state, leftToOthers: `is left to ${orchestrator}` };
     // Our own restart looks like anybody's stop.
-    const isStopped = !this.#wasRestartedByUs && (now?.status === 'stopping' || (await this.#wasAskedToStop(limits)));
+    const isStopped =
+      !this.#wasRestartedByUs &&
+      (await isStoppedByOthers(this.#engine, now ?? { id, status: 'deleted' }, this.#notedWallMs, limits));
     return isStopped ? { ...state, leftToOthers: STOPPED_BY_OTHERS } : state;
   }
 
@@ -98,10 +100,6 @@ export class ContainerSupervisor implements Supervisor {
     return { down, areChanging: false };
   }
 
-  #wasAskedToStop(limits: Limits): Promise<boolean> {
-    return this.#engine.wasAskedToStop(this.#noted.id, this.#notedWallMs, limits);
-  }
-
   #phaseOf(now: ContainerState | undefined): SupervisorState['phase'] {
     if (!now) return 'gone';
     if (now.status === 'running' || now.status === 'paused') return isAlive(now.mainPid) ? 'running' : 'changing';
@@ -109,6 +107,16 @@ export class ContainerSupervisor implements Supervisor {
     const isInOtherHands = now.id !== this.#noted.id || now.isRemovedOnExit;
     return CHANGING.includes(now.status) || isInOtherHands ? 'changing' : 'stopped';
   }
+}
+
+async function isStoppedByOthers(
+  engine: Engine,
+  { id, status }: Pick<ContainerState, 'id' | 'status'>,
+  sinceWallMs: number,
+  limits: Limits,
+): Promise<boolean> {
+  if (status === 'stopping') return true;
+  return status === 'running' && engine.showsStopping ? false : engine.wasAskedToStop(id, sinceWallMs, limits);
 }
 
 function labelOfContainer(name: string): string {
