@@ -12,7 +12,6 @@ import type { OpenIncident } from '../incidents/store.ts';
 import { readKinship } from '../reading/kinship.ts';
 import { type Case, fieldsOf } from './case.ts';
 import { escalate } from './escalation.ts';
-import { describePause } from './pauses.ts';
 import type { Recovery } from './recovery.ts';
 
 const log = channel('reap.act');
@@ -82,8 +81,6 @@ async function signalProcess(guilty: Case, tools: ActionTools): Promise<ActionRe
 /** Why the process needs no further signal; undefined if it does. */
 async function findReasonToStop(guilty: Case, { handle, recovery, stop }: ActionTools): Promise<string | undefined> {
   if (await recovery.isLeftToOthers()) return 'somebody else is stopping it';
-  const pause = describePause(guilty.process);
-  if (pause) return pause;
   // An order is to end the process, leak or no leak.
   if (guilty.offence.trigger === 'order') return undefined;
   const again = await guilty.confirm();

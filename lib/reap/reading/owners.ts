@@ -41,6 +41,8 @@ interface Stock {
   unknown: number[];
   /** Found in a new process, and not yet looked for in the older ones. */
   unfinished: number[];
+  /** Those who had the sockets that have just become unknown. */
+  formerOwners: ProcessIdentity[];
 }
 
 /** Descriptors that are passed to an old process add owners unseen, so no answer is kept for ever. */
@@ -137,12 +139,12 @@ export class OwnerIndex {
     this.#unfinished = new Set(unfinished);
 
     const stale = this.#findStale(unproven);
+    const formerOwners = stale.size > 0 ? owners.dropOwners(stale) : [];
     if (stale.size > 0) {
-      owners.dropOwners(stale);
       unknown = [];
       each(noteUnknown);
     }
-    return { unknown, unfinished, count };
+    return { unknown, unfinished, count, formerOwners };
   }
 
   /** The owners whose sample socket is no longer wanted, or no longer theirs. */
@@ -157,7 +159,7 @@ export class OwnerIndex {
   }
 
   /** False if some socket is in none of the places where it is likely to be. */
-  async #searchNearby({ unknown, unfinished }: Stock, { smallestLimit }: Wanted): Promise<boolean> {
+  async #searchNearby({ unknown, unfinished, formerOwners }: Stock, { smallestLimit }: Wanted): Promise<boolean> {
     const owners = this.#owners;
     const stillUnfound = (inodes: number[]) => inodes.filter((inode) => owners.groupOf(inode) === NOBODY);
     // One more socket may put a known holder over its limit.
@@ -170,7 +172,9 @@ export class OwnerIndex {
     const notInRecent = stillUnfound(unknown);
     const inRecent = unknown.filter((inode) => owners.groupOf(inode) !== NOBODY);
     // A growing leak's new sockets are where its old ones are.
-    await owners.walk([...new Set([...(notInRecent.length > 0 ? this.#likelyPids : []), ...holderPids])]);
+    const likelyPids = notInRecent.length > 0 ? this.#likelyPids : [];
+    const formerPids = unknown.length > 0 ? formerOwners.map(({ pid }) => pid) : [];
+    await owners.walk([...new Set([...likelyPids, ...formerPids, ...holderPids])]);
     if (stillUnfound(notInRecent).length > 0) return false;
     // A child that was forked since the last scan shares what its parent had.
     if (!defers) await owners.walk(this.#arrivals.within(1));

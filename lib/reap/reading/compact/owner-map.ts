@@ -59,10 +59,13 @@ export class OwnerMap {
     return inspectEach(pids, (pid) => this.#walkProcess(pid));
   }
 
-  dropOwners(owners: Set<ProcessIdentity>): void {
+  /** Their sockets become unknown. Returns everybody who had one of those, since most still do. */
+  dropOwners(owners: Set<ProcessIdentity>): ProcessIdentity[] {
     this.edition = ++lastEdition;
     for (const owner of owners) this.proofs.delete(identityKey(owner));
-    this.#groups = this.#groups.map((group) => (group?.some((owner) => owners.has(owner)) ? undefined : group));
+    const dropped = new Set(this.#groups.filter((group) => group?.some((owner) => owners.has(owner))));
+    this.#groups = this.#groups.map((group) => (dropped.has(group) ? undefined : group));
+    return [...new Set([...dropped].flatMap((group) => group ?? []))];
   }
 
   /** Forgets every socket but those that `forEach` gives. */
