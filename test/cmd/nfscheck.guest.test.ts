@@ -88,24 +88,6 @@ test('--remount leaves alone what it could not mount again', async () => {
   assert.equal(await guest.sh('cat /proc/self/mountinfo'), before);
 });
 
-test('a mount that was detached and did not come back stays in sight, and is mounted again', async () => {
-  const guest = await theGuest();
-  // This mount passes the trial, and fails by fstab for as long as the flag is there.
-  await guest.sh(`share owed; echo "127.0.0.1:/srv/owed /mnt/owed nfs vers=3 0 0" >>/etc/fstab; mount /mnt/owed
-    mkdir /run/bin; touch /run/flag; printf '#!/bin/sh\\n[ "$1" != --target ] || [ ! -e /run/flag ] || exit 32\\nexec /bin/mount "$@"' >/run/bin/mount
-    chmod +x /run/bin/mount; replace /srv/owed; touch /srv/owed/file; exportfs -f`);
-  const watch = await startWatch(
-    guest,
-    'owed',
-    "--remount --cooldown 2 --budget 99 --exclude '/mnt/*3' --exclude '/mnt/*4.2'",
-    'PATH=/run/bin:$PATH',
-  );
-  await watch.logs(/owed could not be remounted[\s\S]*owed is not-mounted/);
-  await guest.sh('rm /run/flag');
-  await watch.logs(/owed is ok, after \S+ not-mounted/);
-  await watch.stop();
-});
-
 test("when the client's last export goes, a folder below the mount point is stale too", async () => {
   const { guest, each } = await mountBoth(await theGuest(), 'last');
   await each('mkdir /mnt/$N/sub');

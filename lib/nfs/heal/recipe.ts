@@ -1,66 +1,105 @@
-import { existsSync } from 'node:fs';
+import { posix } from 'node:path';
 import type { Mount } from '../../proc/mounts/mountinfo.ts';
-import { systemctl } from '../../service/systemd/systemctl.ts';
-import { monotonicMs } from '../../sys/clock.ts';
-import { hasSource } from '../deciding/mismatch.ts';
-import {
-  type MountDefinition,
-  mountUnitName,
-  parseMountUnit,
-  readFstab,
-  readSourcesAsGiven,
-} from '../reading/definitions.ts';
-import type { MountTable } from '../reading/mount-table.ts';
-import { Servers } from '../reading/servers.ts';
+import { isSystemds } from '../reading/automounts.ts';
+import { hasCloudHelper, isBind, type MountDefinition } from '../reading/definitions.ts';
+import { isWithin, type MountTable } from '../reading/mount-table.ts';
 
-const QUERY_DEADLINE_MS = 10_000;
 const RESTRICTIONS = ['ro', 'noexec', 'nosuid', 'nodev'];
 
-/** How to mount it again: by its unit if it has one, else by its fstab line. */
-export interface Recipe extends MountDefinition {
+/** A mount unit or a line of fstab for the mount point. */
+export interface Candidate extends MountDefinition {
   unit: string | undefined;
+  /** Whether it names what is mounted there. Undefined if a name could not be looked up. */
+  isSameSource: boolean | undefined;
 }
 
-export function hasSystemd(): boolean {
-  return existsSync('/run/systemd/system');
+export interface RecipeFacts {
+  mount: Mount;
+  table: MountTable;
+  candidates: Candidate[];
+  /** It is on an automount whose daemon has gone or is stopped. */
+  lacksDaemon?: boolean;
 }
 
-/** The recipe for a mount, or why it could not be put back as it is. */
-export async function findRecipe(mount: Mount, table: MountTable): Promise<Recipe | string> {
+/** How to cure a stale mount. `route` completes "remounted through". */
+export type Recipe =
+  /** A new mount takes its place. */
+  | { way: 'mount'; definition: MountDefinition; route: string }
+  /** It is detached, and what lies beneath takes over. `definition` is for the trial. */
+  | { way: 'uncover'; definition: MountDefinition; route: string }
+  /** Its folder is bound again, from the first of these paths that is healthy. */
+  | { way: 'bind'; origins: string[]; route: string }
+  | { way: 'none'; refusal: string };
+
+/** A pure function. */
+export function chooseRecipe({ mount, table, candidates, lacksDaemon }: RecipeFacts): Recipe {
   const inside = table.mounts.find((other) => other.parentId === mount.id);
-  if (inside) return `${inside.path} is mounted inside it, and would be detached too`;
-  const beneath = table.mounts.find(({ id, path }) => id === mount.parentId && path === mount.path);
-  if (beneath && beneath.fstype !== 'autofs') return `it is stacked on another mount, of ${beneath.source}`;
+  if (inside) return refuse(`${inside.path} is mounted inside it, and would be detached too`);
 
-  const entry = async () => (await readFstab())?.entries.find(({ path }) => path === mount.path);
-  const recipe =
-    (await readUnit(mount.path)) ?? (await entry().then((found) => found && { ...found, unit: undefined }));
-  if (!recipe) return 'it has neither a mount unit nor an fstab entry to mount it again by';
-  if (recipe.options.includes('bind') || recipe.options.includes('rbind'))
-    return 'it is a bind mount; remount what it is bound from';
-  const implied = recipe.options.some((option) => /^users?$/.test(option)) ? ['noexec', 'nosuid', 'nodev'] : [];
-  const lost = RESTRICTIONS.filter(
-    (flag) => mount.flags.includes(flag) && ![...recipe.options, ...implied].includes(flag),
+  const [beneath] = table.above(mount);
+  if (beneath?.fstype === 'autofs' && !isSystemds({ mount: beneath }))
+    return lacksDaemon ? refuse('its automount daemon is not running') : uncover(mount, 'its automount');
+  if (beneath?.path === mount.path && beneath.fstype !== 'autofs') {
+    // As a remount leaves it that was cut short.
+    const isTwin = beneath.device === mount.device && beneath.source === mount.source;
+    return isTwin && lostRestrictions(mount, beneath.flags).length === 0
+      ? uncover(mount, 'the mount of the same share beneath it')
+      : refuse(`it is stacked on another mount, of ${beneath.source}`);
+  }
+
+  const definitions = candidates.filter((candidate) => !isBind(candidate));
+  const best = definitions.find(({ isSameSource }) => isSameSource) ?? definitions[0];
+  if (best) return mountBy(best, mount);
+  const origins = findOrigins(mount, table);
+  if (origins.length > 0) return { way: 'bind', origins, route: 'a new bind mount' };
+  return refuse(
+    candidates.length > 0
+      ? 'it is a bind mount, and what it is bound from is not mounted'
+      : 'it has neither a mount unit nor an fstab entry to mount it again by',
   );
-  if (lost.length > 0)
-    return `it is mounted ${lost.join(',')}, and ${recipe.unit ?? 'fstab'} would mount it without that`;
-  const servers = new Servers(monotonicMs() + QUERY_DEADLINE_MS);
-  const isSame = await hasSource(mount, recipe.source, {
-    addressesOf: (host) => servers.addressesOf(host),
-    sourceAsGiven: async (path) => (await readSourcesAsGiven()).get(path),
-  }).finally(() => servers.close());
-  return isSame
-    ? recipe
-    : `it is a mount of ${mount.source}, but ${recipe.unit ?? 'fstab'} would mount ${recipe.source}`;
 }
 
-async function readUnit(path: string): Promise<Recipe | undefined> {
-  if (!hasSystemd()) return undefined;
-  const unit = mountUnitName(path);
-  const properties = await systemctl(['show', '--property=LoadState,FragmentPath,Transient'], unit, QUERY_DEADLINE_MS);
-  // systemd lists every mount as a unit, but only one with a lasting file outlives the unmount.
-  const isLasting = [/^LoadState=loaded$/m, /^FragmentPath=\//m, /^Transient=no$/m].every((line) =>
-    line.test(properties),
-  );
-  return isLasting ? { ...parseMountUnit(await systemctl(['cat'], unit, QUERY_DEADLINE_MS), path), unit } : undefined;
+function mountBy(definition: Candidate, mount: Mount): Recipe {
+  const { unit, source, fstype, options, isSameSource } = definition;
+  const author = unit ?? 'fstab';
+  if (hasCloudHelper(definition))
+    return refuse(`mount.${fstype} ties its tunnel to the mount point, so stop what uses it and remount it by hand`);
+  const implied = options.some((option) => /^users?$/.test(option)) ? ['noexec', 'nosuid', 'nodev'] : [];
+  const lost = lostRestrictions(mount, [...options, ...implied]);
+  if (lost.length > 0) return refuse(`it is mounted ${lost.join(',')}, and ${author} would mount it without that`);
+  if (isSameSource === undefined)
+    return refuse(`whether it is ${author}'s ${source} is unknown, since a name could not be looked up`);
+  if (!isSameSource) return refuse(`it is a mount of ${mount.source}, but ${author} would mount ${source}`);
+  return { way: 'mount', definition, route: unit ?? 'its fstab entry' };
+}
+
+function uncover(mount: Mount, route: string): Recipe {
+  const { source, path, fstype } = mount;
+  return { way: 'uncover', definition: { source, path, fstype, options: optionsOf(mount) }, route };
+}
+
+/** Where other mounts of the share show the same folder. One that was remounted may have a new device. */
+function findOrigins(mount: Mount, table: MountTable): string[] {
+  const root = mount.root.replace(/\/\/deleted$/, '');
+  const isSameShare = (other: Mount) =>
+    other.fstype === mount.fstype &&
+    (other.device === mount.device || optionsOf(other).join() === optionsOf(mount).join());
+  return table
+    .visible((other) => other !== mount && isSameShare(other))
+    .filter((other) => isWithin(mount.source, other.source) && isWithin(root, other.root))
+    .map((other) =>
+      posix.resolve(posix.join(other.path, mount.source.slice(other.source.length), root.slice(other.root.length))),
+    );
+}
+
+function optionsOf({ options }: Mount): string[] {
+  return [...options].map(([name, value]) => (value ? `${name}=${value}` : name));
+}
+
+function lostRestrictions(mount: Mount, kept: string[]): string[] {
+  return RESTRICTIONS.filter((flag) => mount.flags.includes(flag) && !kept.includes(flag));
+}
+
+function refuse(refusal: string): Recipe {
+  return { way: 'none', refusal };
 }

@@ -1,86 +1,72 @@
 import { realpathSync } from 'node:fs';
 import { join } from 'node:path';
-import { outputOf, runTool } from '../../proc/child.ts';
+import { outputOf } from '../../proc/child.ts';
+import type { Mount } from '../../proc/mounts/mountinfo.ts';
+import { runOnHost } from '../../service/systemd/run-on-host.ts';
 import { makePrivateFolderSync } from '../../sys/files.ts';
 import { helperPath } from '../../sys/package.ts';
 import { TRIAL_FOLDER } from '../reading/copies.ts';
-import { mountUnitName, typesOf } from '../reading/definitions.ts';
-import { isNfs } from '../reading/mount-table.ts';
+import { type MountDefinition, typesOf } from '../reading/definitions.ts';
+import { isNfs, isOfType } from '../reading/mount-table.ts';
 import type { Likeness } from './likeness.ts';
-import { hasSystemd, type Recipe } from './recipe.ts';
+import type { Replacement, SwapOrder } from './swap.ts';
 
 /** Options that let mount succeed without mounting, or that only mean something to others. */
-const NOT_FOR_A_TRIAL = /^(bg|nofail|noauto|auto|_netdev|retry=.*|comment=.*|[xX]-.*)$/;
+const NOT_FOR_US = /^(bg|nofail|noauto|auto|_netdev|retry=.*|comment=.*|[xX]-.*)$/;
+/** The helper gives each of its steps the deadline, and tidies up after one that misses it. It needs the time for that. */
+const SWAP_STEPS = 6;
 
-const TRIAL = `mount -t "$1" -o "$2" -- "$3" "$4" || exit
+const TRIAL = `mount -n -t "$1" -o "$2" -- "$3" "$4" || exit
 "$5" "$6" "$4"; status=$?
-umount -l -c -i -- "$4"
+umount -n -l -c -i -- "$4"
 exit $status`;
 
-// Lazily, since a stale mount is usually busy; -c and -i keep umount from looking at it.
-const DETACH = 'umount -l -c -i -- "$1" || exit';
-const MOUNT_BY_FSTAB = 'mount --target "$1"';
-// Until systemd has seen the mount go, starting its unit would do nothing.
-const MOUNT_BY_UNIT = 'while systemctl --quiet is-active -- "$2"; do sleep 0.1; done; systemctl start -- "$2"';
-
-// systemd stops the units with BindsTo= on a mount that goes, and does not start them again.
-// It prints a name that has an escape in it quoted, with the backslash doubled.
-const NOTE_BOUND_UNITS = String.raw`bound=$(for unit in $(systemctl show --value --property=BoundBy -- "$2" | sed 's/"//g; s/\\\\/\\/g'); do
-  systemctl --quiet is-active -- "$unit" && printf '%s ' "$unit"; done)`;
-const START_BOUND_UNITS = '[ -z "$bound" ] || systemctl --no-block start -- $bound';
+export interface RemountOptions {
+  /** Ours, on tmpfs. */
+  runtimeFolder: string;
+  deadlineMs: number;
+}
 
 /** Mounts the same thing on a scratch folder in a private namespace, and looks at it. Rejects if that fails. */
 export async function tryMounting(
-  recipe: Recipe,
-  scratchParent: string,
-  deadlineMs: number,
+  definition: MountDefinition,
+  { runtimeFolder, deadlineMs }: RemountOptions,
   stop: AbortSignal,
 ): Promise<Likeness> {
-  makePrivateFolderSync(join(scratchParent, TRIAL_FOLDER));
-  const scratch = realpathSync(join(scratchParent, TRIAL_FOLDER));
-  const options = [
-    'defaults',
-    ...recipe.options.filter((option) => !NOT_FOR_A_TRIAL.test(option)),
-    ...(typesOf(recipe).some((fstype) => isNfs({ fstype })) ? ['retry=0'] : []),
-  ];
-  const script = ['sh', '-c', TRIAL, 'sh', recipe.fstype, options.join(','), recipe.source, scratch];
-  const look = [process.execPath, helperPath('trial')];
-  const output = await runOnHost('a trial mount', ['unshare', '--mount', ...script, ...look], deadlineMs, stop);
+  makePrivateFolderSync(join(runtimeFolder, TRIAL_FOLDER));
+  const scratch = realpathSync(join(runtimeFolder, TRIAL_FOLDER));
+  const { fstype, source } = definition;
+  const script = ['sh', '-c', TRIAL, 'sh', fstype, optionsOf(definition).join(','), source, scratch];
+  const words = ['unshare', '--mount', ...script, process.execPath, helperPath('trial')];
+  const result = await runOnHost({ description: 'nfscheck trial mount', words, deadlineMs }, stop);
+  const output = outputOf('a trial mount', result, deadlineMs);
   // A mount helper may have had its say before.
   return JSON.parse(output.slice(output.lastIndexOf('\n')));
 }
 
-/** One script that nothing interrupts, so that stopping nfscheck cannot leave the mount detached. */
-export async function remount(
-  recipe: Recipe,
-  { detach, deadlineMs }: { detach: boolean; deadlineMs: number },
+export function mountBy(definition: MountDefinition): Replacement {
+  return { kind: 'mount', source: definition.source, fstype: definition.fstype, options: optionsOf(definition) };
+}
+
+/** If it rejects, the path still leads to the share. */
+export async function replaceMount(
+  { id, device, path, fstype }: Mount,
+  replacement: Replacement | undefined,
+  { runtimeFolder, deadlineMs }: RemountOptions,
 ): Promise<void> {
-  const steps = [...(detach ? [DETACH] : []), `${recipe.unit ? MOUNT_BY_UNIT : MOUNT_BY_FSTAB} || exit`];
-  const script = (hasSystemd() ? [NOTE_BOUND_UNITS, ...steps, START_BOUND_UNITS] : steps).join('\n');
-  await runOnHost('the remount', ['sh', '-c', script, 'sh', recipe.path, mountUnitName(recipe.path)], deadlineMs);
+  const order: SwapOrder = { stale: { id, device, path }, replacement, deadlineMs };
+  // A second daemon, or the helper of one that was killed, must not detach what this one has just mounted.
+  const inTurn = ['flock', '--close', join(runtimeFolder, 'remount.lock')];
+  const command = {
+    description: 'nfscheck remount',
+    words: [...inTurn, process.execPath, helperPath('swap'), JSON.stringify(order)],
+    deadlineMs: deadlineMs * SWAP_STEPS,
+    leavesDaemon: isOfType(fstype, ['fuse']),
+  };
+  outputOf('the remount', await runOnHost(command), command.deadlineMs);
 }
 
-// Through systemd where there is one: inside a unit's sandbox, a mount would be seen by that unit alone.
-async function runOnHost(what: string, command: string[], deadlineMs: number, signal?: AbortSignal): Promise<string> {
-  const [tool = '', ...args] = hasSystemd() ? asTransientUnit(command, deadlineMs) : command;
-  return outputOf(what, await runTool(tool, args, { deadlineMs, signal }), deadlineMs);
-}
-
-function asTransientUnit(command: string[], deadlineMs: number): string[] {
-  const properties = [
-    `RuntimeMaxSec=${deadlineMs}ms`,
-    'KillSignal=SIGKILL',
-    'Description=nfscheck remount',
-    'Environment=LC_ALL=C',
-  ];
-  const options = [
-    '--quiet',
-    '--wait',
-    '--pipe',
-    '--collect',
-    '--no-ask-password',
-    ...properties.map((property) => `--property=${property}`),
-  ];
-  // systemd expands $NAME in a command line.
-  return ['systemd-run', ...options, '--', ...command.map((word) => word.replaceAll('$', () => '$$'))];
+function optionsOf(definition: MountDefinition): string[] {
+  const kept = definition.options.filter((option) => !NOT_FOR_US.test(option));
+  return ['defaults', ...kept, ...(typesOf(definition).some((fstype) => isNfs({ fstype })) ? ['retry=0'] : [])];
 }

@@ -1,9 +1,9 @@
 // Tells whether an automount could work, without touching it: a touch would mount it.
 import { describeError, errorCode } from '../../diag/errors.ts';
-import { readTool } from '../../proc/child.ts';
 import { type Mount, parseMountOptions } from '../../proc/mounts/mountinfo.ts';
 import { ifVisible } from '../../proc/procfs.ts';
 import { readStat } from '../../proc/stat.ts';
+import { type MountUnitState, readMountUnitStates } from '../../service/systemd/mount-units.ts';
 import { type MountDefinition, mountUnitName, typesOf } from './definitions.ts';
 import { type ServerFacts, type Servers, serverOf } from './servers.ts';
 import { parseSource } from './sources.ts';
@@ -12,16 +12,9 @@ import type { Automount } from './targets.ts';
 export interface AutomountFacts extends Automount {
   daemon: 'gone' | 'stopped' | undefined;
   /** For systemd's automounts. A string says why systemd could not be asked. */
-  unit?: UnitState | string;
+  unit?: MountUnitState | string;
   /** Undefined where there is no NFS server to ask. */
   server?: ServerFacts | 'unknown name' | 'no lookup';
-}
-
-export interface UnitState {
-  name: string;
-  loadState: string;
-  activeState: string;
-  result: string;
 }
 
 export async function examineAutomounts(
@@ -30,7 +23,7 @@ export async function examineAutomounts(
   deadlineMs: number,
 ): Promise<AutomountFacts[]> {
   const names = automounts.filter(isSystemds).map(({ mount }) => mountUnitName(mount.path));
-  const units = names.length > 0 ? readUnits(names, deadlineMs).catch(describeError) : [];
+  const units = names.length > 0 ? readMountUnitStates(names, deadlineMs).catch(describeError) : [];
   const examine = async (automount: Automount): Promise<AutomountFacts> => {
     const { mount, definition } = automount;
     const server = definition && (await askServer(definition, servers));
@@ -62,21 +55,8 @@ function hasMembers(group: number): boolean {
   }
 }
 
-function isSystemds({ mount }: Automount): boolean {
+export function isSystemds({ mount }: Pick<Automount, 'mount'>): boolean {
   return mount.source.startsWith('systemd-');
-}
-
-// A paragraph of NAME=VALUE lines for each unit, in the order asked.
-async function readUnits(names: string[], deadlineMs: number): Promise<UnitState[]> {
-  const args = ['--no-pager', 'show', '--property=LoadState,ActiveState,Result', '--', ...names];
-  const text = await readTool('systemctl', args, { deadlineMs, maxOutputBytes: 1 << 20 });
-  return text.split('\n\n').map((paragraph, at) => {
-    const values = parseMountOptions(paragraph.split('\n'));
-    const [loadState = '', activeState = '', result = ''] = ['LoadState', 'ActiveState', 'Result'].map((key) =>
-      values.get(key),
-    );
-    return { name: names[at] ?? '', loadState, activeState, result };
-  });
 }
 
 async function askServer(definition: MountDefinition, servers: Servers): Promise<AutomountFacts['server']> {

@@ -13,6 +13,8 @@ export interface ForeignPlace extends Place {
 
 /** Where `--remount` tries a mount out, below the runtime folder. */
 export const TRIAL_FOLDER = 'trial';
+/** The source of a tmpfs that marks the namespace in which `--remount` makes the new mount. */
+export const WORKSHOP = 'nfscheck-workshop';
 
 /** The mounts of these types in other namespaces. `hidden` counts the processes whose tables we may not read. */
 export async function findForeignMounts(
@@ -21,8 +23,10 @@ export async function findForeignMounts(
   runtimeFolder: string | undefined,
 ): Promise<{ places: ForeignPlace[]; hidden: number }> {
   const { namespaces, hidden } = await listOtherMountNamespaces();
-  const isWanted = ({ fstype, path }: Mount) => isOfType(fstype, types) && path !== `${runtimeFolder}/${TRIAL_FOLDER}`;
-  const places = namespaces
+  const isWanted = ({ fstype }: Mount) => isOfType(fstype, types);
+  const ourMarks = [` ${runtimeFolder}/${TRIAL_FOLDER} `, ` - tmpfs ${WORKSHOP} `];
+  const others = namespaces.filter(({ rawMountinfo }) => !ourMarks.some((mark) => rawMountinfo.includes(mark)));
+  const places = others
     .filter(({ rawMountinfo }) => types.some((type) => rawMountinfo.includes(` - ${type}`)))
     .flatMap(({ pid, isOpen, rawMountinfo }) =>
       view

@@ -19,6 +19,12 @@ export interface Fstab {
 
 export const FSTAB = '/etc/fstab';
 const UTAB = '/run/mount/utab';
+/** Amazon's efs-utils, Azure's AZNFS and Oracle's oci-fss-utils, with the types that the kernel then shows. */
+const CLOUD_HELPERS = new Map([
+  ['efs', ['nfs4']],
+  ['aznfs', ['nfs', 'nfs4']],
+  ['oci-fss', ['nfs']],
+]);
 const UNIT_FOLDERS = [
   '/etc/systemd/system',
   '/run/systemd/transient',
@@ -54,9 +60,18 @@ export function isExpected({ options }: MountDefinition): boolean {
   return !options.includes('noauto') || options.includes('x-systemd.automount');
 }
 
+export function isBind({ options }: MountDefinition): boolean {
+  return options.includes('bind') || options.includes('rbind');
+}
+
+/** Its helper turns the source into another, often that of a TLS tunnel on this host, and mounts that as NFS. */
+export function hasCloudHelper({ fstype }: Pick<MountDefinition, 'fstype'>): boolean {
+  return CLOUD_HELPERS.has(fstype);
+}
+
 /** The types that mount(8) may give it. For `auto`, mount goes by the form of the source. */
 export function typesOf({ fstype, source }: Pick<MountDefinition, 'fstype' | 'source'>): string[] {
-  if (fstype !== 'auto') return fstype.split(',');
+  if (fstype !== 'auto') return [...fstype.split(','), ...(CLOUD_HELPERS.get(fstype) ?? [])];
   if (source.startsWith('//')) return ['cifs'];
   return /^[^/=]+:\//.test(source) ? ['nfs', 'nfs4'] : [];
 }

@@ -80,6 +80,11 @@ export function isNfs({ fstype }: { fstype: string }): boolean {
   return fstype === 'nfs' || fstype === 'nfs4';
 }
 
+/** Whether it shows the same folder as `whole`, or one inside it. NFS has a bound folder in the source, and other types in the root. */
+export function isPartOf(part: Mount, whole: Mount): boolean {
+  return part.device === whole.device && isWithin(part.root, whole.root) && isWithin(part.source, whole.source);
+}
+
 export function isWithin(path: string, folder: string): boolean {
   return path === folder || path.startsWith(folder.endsWith('/') ? folder : `${folder}/`);
 }

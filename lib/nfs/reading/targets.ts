@@ -8,7 +8,7 @@ import { type CheckSettings, scopeOf } from '../settings.ts';
 import type { MountReport } from '../status.ts';
 import { type ForeignPlace, findForeignMounts, groupCopies, originOf } from './copies.ts';
 import { isExpected, type MountDefinition, readFstab, readMountUnit, typesOf } from './definitions.ts';
-import { isOfType, isWithin } from './mount-table.ts';
+import { isOfType, isPartOf } from './mount-table.ts';
 import type { MountView } from './mount-view.ts';
 
 const OTHER_NETWORK =
@@ -156,8 +156,6 @@ function addForeignMounts(plan: Plan, settings: CheckSettings, view: MountView):
   if (plan.foreign.length === 0) return;
   // What is excluded here stays so wherever a container has it, or a folder of it.
   const excluded = view.own.mounts.filter(({ path, source }) => isExcluded(settings, path, source));
-  const isPartOf = (part: Mount, whole: Mount) =>
-    part.device === whole.device && isWithin(part.root, whole.root) && isWithin(part.source, whole.source);
   const groups = groupCopies(
     plan.foreign.filter(
       ({ mount, pid }) =>

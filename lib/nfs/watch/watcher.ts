@@ -5,7 +5,8 @@ import { StateFolder } from '../../service/state/state-folder.ts';
 import { StoredBudget } from '../../service/state/stored-budget.ts';
 import { monotonicMs } from '../../sys/clock.ts';
 import { type Inspection, MountChecker } from '../checker.ts';
-import { Healer, type HealSettings } from '../heal/healer.ts';
+import type { HealSettings } from '../heal/cure.ts';
+import { Healer } from '../heal/healer.ts';
 import { Vetting } from '../heal/vetting.ts';
 import type { CheckSettings } from '../settings.ts';
 import { fullDetail, nameOf } from '../status.ts';
@@ -63,7 +64,7 @@ export class Watcher {
     const { check, failuresToAlarm, onChange, heal, remembers } = this.settings;
     const nowMs = monotonicMs();
     const skip = new Set(this.healer.busy);
-    const expected = [...this.healer.owed.values(), ...this.#vanished.expected()];
+    const expected = this.#vanished.expected();
     const checking = this.#checker.inspect(check, { stop, skip, expected, describes: remembers });
     this.#ticking = checking.catch(() => {});
     this.inspection = await checking;

@@ -21,6 +21,8 @@ export interface Mount {
   options: Map<string, string>;
   /** The peer groups that it shares mounts with, or receives them from. */
   peerGroups: string[];
+  /** As mount_namespaces(7) has it. One that is both shared and a slave is `shared`. */
+  propagation: 'shared' | 'slave' | 'unbindable' | 'private';
 }
 
 export function readMountinfo(pid: number | 'self' = 'self'): Mount[] {
@@ -58,7 +60,14 @@ function parseLine(line: string): Mount {
     flags: field(6).split(','),
     options: parseMountOptions(field(10).split(',')),
     peerGroups: field(7).match(/\d+/g) ?? [],
+    propagation: propagationOf(field(7)),
   };
+}
+
+function propagationOf(tags: string): Mount['propagation'] {
+  if (tags.includes('shared:')) return 'shared';
+  if (tags.includes('master:')) return 'slave';
+  return tags.includes('unbindable') ? 'unbindable' : 'private';
 }
 
 /** Of an option that is given twice, the later one counts. */
