@@ -1,26 +1,30 @@
 import { postcondition } from '../diag/contracts.ts';
+import { describeError } from '../diag/errors.ts';
 import { channel } from '../diag/log/channel.ts';
 import { Phases } from '../diag/phases.ts';
 import { fromRaw } from '../proc/mounts/mountinfo.ts';
 import { monotonicMs } from '../sys/clock.ts';
 import { plural } from '../text/printable.ts';
+import { Cautions, type Scene } from './cautions/cautions.ts';
 import { reportAutomount } from './deciding/automount.ts';
 import { hasLostItsEntrance } from './deciding/outcome.ts';
 import type { ProbeResult } from './probe/job.ts';
 import { jobFor, mountKey } from './probe/job-for.ts';
 import { OpenTests } from './probe/open-tests.ts';
 import { Prober } from './probe/prober.ts';
+import { resolvePaths } from './probe/resolve-paths.ts';
 import { examineAutomounts } from './reading/automounts.ts';
 import type { MountDefinition } from './reading/definitions.ts';
+import { LateAnswers } from './reading/late-answers.ts';
 import { isOfType } from './reading/mount-table.ts';
 import { MountView, type Place } from './reading/mount-view.ts';
 import { Servers } from './reading/servers.ts';
-import { planTargets } from './reading/targets.ts';
+import { type Plan, planTargets } from './reading/targets.ts';
 import { Inquiry } from './reporting/inquiry.ts';
 import { type Row, rowsOf } from './reporting/rows.ts';
 import { type CheckSettings, DEFAULT_CHECK } from './settings.ts';
 import { Traffic } from './stats/traffic.ts';
-import type { MountReport } from './status.ts';
+import { joinNotes, type MountReport } from './status.ts';
 import { reportDetached } from './who/detached.ts';
 
 const log = channel('nfs.check');
@@ -41,6 +45,8 @@ export interface CheckOptions {
   skip?: Set<string>;
   /** Also note what the top folder of each mount of ours looks like. */
   describes?: boolean;
+  /** Only the statuses matter, so nothing is spent on cautions. */
+  isBrief?: boolean;
 }
 
 /** A check's result, with what a daemon needs besides the reports. */
@@ -56,6 +62,8 @@ export class MountChecker {
   readonly prober = new Prober();
   readonly #traffic = new Traffic(TRAFFIC_WINDOW_MS);
   readonly #openTests = new OpenTests(this.#traffic);
+  readonly #cautions = new Cautions();
+  readonly #late = new LateAnswers();
 
   async check(given: Partial<CheckSettings> = {}, options: CheckOptions = {}): Promise<CheckResult> {
     const { rows, warnings } = await this.inspect(given, options);
@@ -76,24 +84,27 @@ export class MountChecker {
   }
 
   close(): Promise<void> {
+    this.#cautions.close();
+    this.#late.close();
     return this.prober.close();
   }
 
-  async #round(settings: CheckSettings, { stop, expected, skip, describes }: CheckOptions) {
+  async #round(settings: CheckSettings, { stop, expected, skip, describes, isBrief }: CheckOptions) {
     const { timeoutMs } = settings;
     const phases = new Phases();
     const before = new MountView();
     this.prober.expect(
       settings.paths.length || before.own.mounts.filter(({ fstype }) => isOfType(fstype, settings.types)).length,
     );
-    const plan = await planTargets(settings, before, { expected, runtimeFolder: this.prober.folder });
+    const resolve = (paths: string[]) => resolvePaths(this.prober, paths, timeoutMs / 5, stop);
+    const plan = await planTargets(settings, before, { expected, resolve, runtimeFolder: this.prober.folder });
     const targets = plan.targets.filter(({ path }) => !skip?.has(path));
     const places = targets.flatMap(({ path }) => before.at(path) ?? []);
     this.#traffic.read(places.filter((place) => !this.#traffic.latest(place)));
     phases.end('mount table');
 
-    const servers = new Servers(monotonicMs() + timeoutMs, stop);
-    const inquiry = new Inquiry(servers, this.#traffic, plan.fstab);
+    const servers = new Servers(monotonicMs() + timeoutMs, stop, this.#late);
+    const inquiry = new Inquiry(servers, this.#traffic, before, plan.fstab);
     let pingTimer: NodeJS.Timeout | undefined;
     const onStart = (results: ProbeResult[]) => {
       servers.endMs = monotonicMs() + timeoutMs;
@@ -105,15 +116,18 @@ export class MountChecker {
     };
     try {
       const jobs = targets.map((target) => jobFor(target, before, settings, { describes, openTests: this.#openTests }));
-      const [results, automounts, detached] = await Promise.all([
+      const [results, automounts, detached, cautions] = await Promise.all([
         this.prober.run(jobs, {
           timeoutMs,
           stop,
           onStart,
           keyOf: (rawPath) => mountKey(before.at(fromRaw(rawPath))?.mount),
         }),
-        examineAutomounts(plan.automounts, servers, timeoutMs),
+        examineAutomounts(plan.automounts, servers, this.#late, timeoutMs),
         reportDetached(settings, [...before.own.mounts, ...plan.foreign.map(({ mount }) => mount)], servers),
+        isBrief
+          ? undefined
+          : this.#gatherCautions({ ...plan, view: before, places: placesOf(plan, before) }, settings, plan.warnings),
         inquiry.startComparing(places),
       ]);
       phases.end('probes');
@@ -122,6 +136,7 @@ export class MountChecker {
       this.#readTraffic(results.flatMap(({ rawPath }) => views.after.at(fromRaw(rawPath)) ?? []));
       const unprobed = [...automounts.map(reportAutomount), ...detached, ...plan.settled];
       const rows = [...(await rowsOf(probed, views, settings, inquiry)), ...unprobed.map((report) => ({ report }))];
+      for (const row of rows) addCautions(row, cautions);
       this.#openTests.note(rows);
       phases.end('hints');
       postcondition(
@@ -137,10 +152,27 @@ export class MountChecker {
     }
   }
 
+  /** The statuses stand without them. */
+  #gatherCautions(scene: Scene, settings: CheckSettings, warnings: string[]) {
+    return this.#cautions.gather(scene, settings).catch((error) => {
+      warnings.push(`lost locks and programs beneath a mount may go unnoticed: ${describeError(error)}`);
+      return undefined;
+    });
+  }
+
   #readTraffic(places: Place[]): void {
     this.#traffic.keepOnly(places);
     this.#traffic.read(places);
   }
+}
+
+function placesOf({ targets }: Plan, view: MountView): Place[] {
+  return targets.flatMap(({ path }) => view.at(path) ?? []);
+}
+
+function addCautions(row: Row, cautions: Map<number, string[]> | undefined): void {
+  row.cautions = row.place && cautions?.get(row.place.mount.id);
+  if (row.cautions) row.report.detail = joinNotes(row.report.detail, ...row.cautions);
 }
 
 /** One check, as the `nfscheck` command does it. */

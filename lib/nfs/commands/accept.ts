@@ -19,7 +19,9 @@ export async function run(flags: Invocation): Promise<number> {
   print(
     [
       `Accepted: the new mount of ${refusal.source} ${refusal.objection}.`,
-      `nfscheck watch will put it on ${path} at its next attempt, if it still looks the same.`,
+      refusal.isMounted
+        ? `nfscheck watch will take it for the right one on ${path} from its next check.`
+        : `nfscheck watch will put it on ${path} at its next attempt, if it still looks the same.`,
     ].map(printable),
   );
   return 0;

@@ -1,11 +1,12 @@
 import { posix } from 'node:path';
 import { splitEntrance } from '../../proc/mounts/entrance.ts';
-import { fromRaw, toRaw } from '../../proc/mounts/mountinfo.ts';
 import { Prober } from '../probe/prober.ts';
+import { resolvePaths } from '../probe/resolve-paths.ts';
 import { isOfType, NETWORK_TYPES } from '../reading/mount-table.ts';
 import type { MountView, Place } from '../reading/mount-view.ts';
 
-const RESOLVE_DEADLINE_MS = 1000;
+/** A link into a hung mount has told enough by the first. The second is for a host that is merely slow. */
+const RESOLVE_DEADLINES_MS = [1000, 15_000];
 
 /** The mount that is at this path, or the network mount that the path is on. Only if the table has neither are links followed. */
 export async function findMount(path: string, view: MountView): Promise<Place | undefined> {
@@ -15,14 +16,13 @@ export async function findMount(path: string, view: MountView): Promise<Place | 
       ? place
       : undefined;
   };
-  return fitting(posix.resolve(path)) ?? fitting(await resolveLinks(path));
-}
-
-async function resolveLinks(path: string): Promise<string> {
-  const prober = new Prober();
-  const job = { action: 'resolve', rawPath: toRaw(path), followLinks: true, key: `links ${path}`, server: '' } as const;
-  const [result] = await prober
-    .run([job], { timeoutMs: RESOLVE_DEADLINE_MS, keyOf: String })
-    .finally(() => prober.close());
-  return result ? fromRaw(result.rawPath) : path;
+  let place = fitting(posix.resolve(path));
+  for (const deadlineMs of RESOLVE_DEADLINES_MS) {
+    if (place) break;
+    const prober = new Prober();
+    const [resolved] = await resolvePaths(prober, [path], deadlineMs).finally(() => prober.close());
+    place = resolved && fitting(resolved.path);
+    if (resolved?.isFinal) break;
+  }
+  return place;
 }

@@ -76,7 +76,7 @@ export const NFSCHECK: ProgramDefinition = {
         }),
         ...under('Remounting', {
           remount: { help: 'cure stale mounts, through their mount unit or fstab entry' },
-          'remount-timeout': { value: 'SEC', help: 'for the trial mount, and again for the remount (30)' },
+          'remount-timeout': { value: 'SEC', help: 'for the trial mount, and for each step after it (30)' },
           cooldown: { value: 'SEC', help: 'the least time between attempts on one mount (60)' },
           budget: { value: 'N', help: 'the most remounts of one mount within --budget-window (3)' },
           'budget-window': { value: 'SEC', help: 'the window for --budget (3600)' },
@@ -115,7 +115,7 @@ export const NFSCHECK: ProgramDefinition = {
       name: 'accept',
       operands: 'PATH',
       operandCount: [1, 1],
-      summary: 'let watch make a remount that it refused because the new mount looked wrong',
+      summary: 'tell watch that a mount which looks like the wrong disk is right, so that it is remounted or called ok',
       options: { 'state-dir': { value: 'DIR', help: 'that of the daemon (/var/lib/nfscheck for root)' }, config },
     },
     checkConfigCommand('nfscheck', 'what it would watch'),
@@ -131,7 +131,7 @@ export const NFSCHECK: ProgramDefinition = {
   ],
   exitStatuses: [
     [0, 'every mount is ok or idle'],
-    [1, 'a mount is slow, denied, full, or a mismatch with fstab'],
+    [1, 'a mount is slow, denied, full, or a mismatch'],
     [2, 'a mount is stale, hung, unreachable or not mounted'],
     [3, 'bad usage, or nfscheck itself failed'],
   ],

@@ -3,6 +3,7 @@ import type { PingResult } from '../../net/rpc-ping.ts';
 import { describeServer, type ServerFacts } from '../reading/servers.ts';
 import type { Rates } from '../stats/rates.ts';
 import { findSuspect } from '../stats/suspect.ts';
+import { joinNotes } from '../status.ts';
 import { CREDENTIAL_ERRORS, type Finding } from './classify.ts';
 import { ERRNO } from './errnos.ts';
 import type { Mismatch } from './mismatch.ts';
@@ -13,6 +14,12 @@ export interface Circumstances {
   server: string;
   /** Asked only where the mount itself got no answer. */
   ping?: ServerFacts;
+  /** It was mounted from another network namespace, so the server was not asked. */
+  isOnOtherNetwork?: boolean;
+  /** What it calls is a program on this host, which passes the calls on. */
+  isTunnel?: boolean;
+  /** The server's name no longer has the mount's address. */
+  moved?: { host: string; addresses: string[] };
   losesLargePackets?: boolean;
   lockManager?: PingResult;
   rates?: Rates;
@@ -33,7 +40,7 @@ export function hintFor(finding: Finding, known: Circumstances): string | undefi
       return whenStale(known);
     case 'hung':
     case 'unreachable':
-      return whenUnanswered(finding, known);
+      return joinNotes(whenUnanswered(finding, known), whenMoved(known)) || undefined;
     case 'denied':
       return whenDenied(finding, known);
     case 'full':
@@ -81,8 +88,10 @@ function whenUnanswered({ call, errno }: Finding, known: Circumstances): string 
   const { server, ping, rates, lockManager, brokenAbove } = known;
   // A probe that hangs in a later step has had answers to its first calls.
   const isUp = ping ? ping.result === 'answers' : call !== undefined && errno === undefined;
-  if (!isUp && ping) return hintForServer(ping);
+  if (!isUp && ping) return known.isTunnel ? hintForTunnel(ping) : hintForServer(ping);
   if (brokenAbove) return throughBroken(brokenAbove);
+  if (!isUp && known.isOnOtherNetwork)
+    return `it was mounted from another network namespace, such as a pod's, and reaches ${server} only through that: check that namespace's link. If its owner has gone, stop what uses the mount, and mount it again`;
   if (!isUp) return undefined;
   if (known.losesLargePackets)
     return `${server} answers small calls, but large ones are lost in the network: check the MTU of both ends and of the path between them`;
@@ -97,6 +106,18 @@ function whenUnanswered({ call, errno }: Finding, known: Circumstances): string 
   if (call === 'read' || call === 'read back' || call === 'list')
     return `${server} is up, but its data does not arrive: check its storage, and the MTU of the network on the way back`;
   return `${server} answers on a new connection, but not this mount: after an outage, allow a minute. Otherwise a firewall may have dropped the mount's connection, or the storage behind this export is stuck`;
+}
+
+function hintForTunnel({ server, result }: ServerFacts): string {
+  const tunnel = `it goes through a tunnel or proxy on port ${server.port} of this host, such as stunnel or efs-proxy`;
+  return result === 'refuses'
+    ? `${tunnel}, which refuses or drops connections: see that it runs and reaches the server. For EFS, amazon-efs-mount-watchdog restarts it`
+    : `${tunnel}, which passes no answer on: see its log, then the server behind it`;
+}
+
+function whenMoved({ moved }: Circumstances): string | undefined {
+  if (!moved) return undefined;
+  return `the name ${moved.host} now resolves to ${moved.addresses.join(', ')}, but the mount keeps its old address: if the server has moved, give it that address back, or stop what uses the mount and mount it again`;
 }
 
 function whenDenied({ call, errno = 0 }: Finding, { server, isForeign }: Circumstances): string {

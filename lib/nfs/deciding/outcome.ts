@@ -18,6 +18,8 @@ export interface Outcome extends Finding, Pick<MountReport, 'source' | 'fstype' 
   place?: Place;
   /** The mount that the kernel dropped under our probe. */
   vanished?: Place;
+  /** The path does not exist. */
+  isMissing?: boolean;
 }
 
 export interface Views {
@@ -26,7 +28,7 @@ export interface Views {
   after: MountView;
 }
 
-/** Puts a probe's result beside the mount tables. Undefined for a mount that was found, and has since been unmounted. */
+/** Puts a probe's result beside the mount tables. Undefined for a mount that was found, and has since been unmounted or retired. */
 export function judge(target: Target, result: ProbeResult, views: Views, settings: CheckSettings): Outcome | undefined {
   const resolved = posix.resolve(fromRaw(result.rawPath));
   if (hasLostItsEntrance(target, views) && views.after !== views.before)
@@ -34,7 +36,7 @@ export function judge(target: Target, result: ProbeResult, views: Views, setting
   const place = views.after.at(resolved);
   const finding = classify(result, { timeoutMs: settings.timeoutMs, warnMs: warnMsOf(settings) });
   const vanished = result.answer && findVanished(resolved, views, settings);
-  if (vanished) return ofVanished(vanished);
+  if (vanished) return isRetired(vanished, target, result, views) ? undefined : ofVanished(vanished);
   if (place?.mount.fstype === 'autofs' && target.origin !== 'found') return ofAutomount(target, place, result, finding);
 
   const isAtTop = place?.mount.path === splitEntrance(resolved).inner;
@@ -53,7 +55,8 @@ export function judge(target: Target, result: ProbeResult, views: Views, setting
   const detail = result.answer?.missing
     ? 'no such file or directory'
     : `not a mount of type ${settings.types.join(' or ')}: ${where}`;
-  return { source: target.definition?.source, fstype: target.definition?.fstype, ...notMounted(detail) };
+  const { source, fstype } = target.definition ?? {};
+  return { source, fstype, isMissing: result.answer?.missing !== undefined, ...notMounted(detail) };
 }
 
 /** The process through which a mount was found has ended. An answer that it led to still holds. */
@@ -71,6 +74,9 @@ function onMount({ mount, pid }: Place, { answer }: ProbeResult, finding: Findin
   if (mount.isReadOnly)
     return { ...finding, detail: joinNotes(finding.detail, settings.write && 'mounted read-only, so not written to') };
   const shortage = answer?.space && describeShortage(answer.space, settings.minFreePercent);
+  // The table calls a submount writable whenever its parent is, even a snapshot.
+  if (answer?.refusesWrites && (shortage || settings.write))
+    return { ...finding, detail: joinNotes(finding.detail, 'a submount that takes no writes from us', shortage) };
   return shortage ? { ...finding, status: 'full', detail: joinNotes(shortage, finding.detail) } : finding;
 }
 
@@ -85,6 +91,11 @@ function findVanished(path: string, { before, after }: Views, { types }: CheckSe
     .above(place.mount)
     .find((mount) => table.has(mount));
   return survivor && isOfType(survivor.fstype, NETWORK_TYPES) ? place : undefined;
+}
+
+/** A snapshot goes folder and all, so nothing can be written there. A submount that lost its disk leaves its folder. */
+function isRetired({ mount, pid }: Place, { origin }: Target, { answer }: ProbeResult, { before }: Views): boolean {
+  return origin === 'found' && answer?.missing !== undefined && before.tableOf(pid).isSubmount(mount);
 }
 
 function ofVanished(vanished: Place): Outcome {

@@ -187,7 +187,7 @@ export class Cure {
   async #probe(paths: string[]): Promise<Map<string, string>> {
     if (paths.length === 0) return new Map();
     try {
-      const { mounts } = await this.#checker.check({ ...this.#check, paths }, { stop: this.#ward.stop });
+      const { mounts } = await this.#checker.check({ ...this.#check, paths }, { stop: this.#ward.stop, isBrief: true });
       return new Map(mounts.map(({ path, status }) => [path, status]));
     } catch (error) {
       return new Map(paths.map((path) => [path, `of unknown health (${describeError(error)})`]));

@@ -19,7 +19,7 @@ export async function findLeftBehind(
     .filter(({ mount }) => mount.device === old.device)
     .map(({ pid, mount }) => throughEntrance(pid, mount.path));
   if (paths.length === 0) return [];
-  const { mounts } = await checker.check({ ...check, paths, fstab: undefined, write: false }, { stop });
+  const { mounts } = await checker.check({ ...check, paths, fstab: undefined, write: false }, { stop, isBrief: true });
   const holders = mounts.flatMap(({ status, namespace }) =>
     status === 'stale' && namespace ? describeHolder(namespace) : [],
   );

@@ -14,14 +14,27 @@ export interface Likeness extends TopFolder {
 export function objectionTo(trial: Likeness, known: Likeness | undefined): string | undefined {
   const emptiness = trial.hasContent === false ? 'is empty' : 'cannot be listed';
   if (!known) return trial.hasContent ? undefined : `${emptiness}, and nothing is remembered of it when it was healthy`;
-  const other = 'looks like another file system';
-  if (Math.abs(trial.totalBytes - known.totalBytes) > known.totalBytes * SIZE_TOLERANCE)
-    return `${other} (${formatSize(trial.totalBytes)}, where it was ${formatSize(known.totalBytes)})`;
-  if (trial.fsid && known.fsid && trial.fsid !== known.fsid) return `${other} (the server gives it another id)`;
-  if (known.isRoot && trial.inode !== known.inode)
-    return `${other} (it was the root of one, and is now a plain folder)`;
+  const difference = findDifference(trial, known);
+  if (difference) return difference;
   if (known.hasContent && !trial.hasContent) return `${emptiness}, where it had content`;
   if (known.hasContent === undefined && trial.hasContent === false) return 'is empty, where it may have had content';
+  return undefined;
+}
+
+/** Why a mount that works seems to be of another disk than it was. A disk may grow, and a reboot may change its id. */
+export function findOtherDisk(now: Likeness, known: Likeness): string | undefined {
+  const hasSameTop = now.inode === known.inode;
+  const hasOtherId = Boolean(now.fsid && known.fsid && now.fsid !== known.fsid);
+  const isEmptied = known.hasContent === true && now.hasContent === false;
+  return !hasSameTop || (hasOtherId && isEmptied) ? findDifference(now, known) : undefined;
+}
+
+function findDifference(now: Likeness, known: Likeness): string | undefined {
+  const other = 'looks like another file system';
+  if (Math.abs(now.totalBytes - known.totalBytes) > known.totalBytes * SIZE_TOLERANCE)
+    return `${other} (${formatSize(now.totalBytes)}, where it was ${formatSize(known.totalBytes)})`;
+  if (now.fsid && known.fsid && now.fsid !== known.fsid) return `${other} (the server gives it another id)`;
+  if (known.isRoot && now.inode !== known.inode) return `${other} (it was the root of one, and is now a plain folder)`;
   return undefined;
 }
 

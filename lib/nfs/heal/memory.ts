@@ -1,9 +1,6 @@
 import { describeError, Failure } from '../../diag/errors.ts';
 import { channel } from '../../diag/log/channel.ts';
-import type { Mount } from '../../proc/mounts/mountinfo.ts';
-import { readNfsVolumes } from '../../proc/mounts/nfs-volumes.ts';
 import type { StateFolder } from '../../service/state/state-folder.ts';
-import type { TopFolder } from '../probe/protocol.ts';
 import { isAlike, isLikeness, type Likeness } from './likeness.ts';
 
 const log = channel('nfs.heal');
@@ -12,7 +9,7 @@ const VERSION = 1;
 /** Besides those that are mounted now. Kubernetes never uses a mount point twice. */
 const MAX_FORMER_MOUNTS = 1000;
 
-interface Entry {
+export interface Entry {
   path: string;
   source: string;
   likeness: Likeness;
@@ -26,6 +23,7 @@ export class MountMemory {
   readonly #unsaved = new Set<string>();
   #loading: Promise<void> | undefined;
   #saving: Promise<void> | undefined;
+  #hasRead = false;
   #hasWarned = false;
 
   constructor(folder: StateFolder) {
@@ -38,24 +36,21 @@ export class MountMemory {
   }
 
   /** By the path alone: what was healthy there is what programs expect, however its source is spelt. */
-  recall(path: string): Likeness | undefined {
-    return this.#entries.get(path)?.likeness;
+  recall(path: string): Entry | undefined {
+    return this.#entries.get(path);
   }
 
   /** Writes in the background, and only when something has changed. */
-  note(healthy: { mount: Mount; top: TopFolder }[]): void {
-    const fsids = new Map(healthy.length > 0 ? readNfsVolumes().map(({ device, fsid }) => [device, fsid]) : []);
-    for (const { mount, top } of healthy) {
-      const { path, source, device } = mount;
-      const likeness = { ...top, fsid: fsids.get(device) };
+  note(healthy: Entry[]): void {
+    for (const { path, source, likeness } of healthy) {
       const known = this.recall(path);
-      if (known && isAlike(known, likeness)) continue;
+      if (known?.source === source && isAlike(known.likeness, likeness)) continue;
       this.#entries.delete(path);
       this.#entries.set(path, { path, source, likeness });
       this.#unsaved.add(path);
     }
     if (this.#unsaved.size === 0) return;
-    const current = new Set(healthy.map(({ mount }) => mount.path));
+    const current = new Set(healthy.map(({ path }) => path));
     this.#saving ??= this.#attempt(() => this.#save(current)).finally(() => {
       this.#saving = undefined;
     });
@@ -82,6 +77,9 @@ export class MountMemory {
       await this.#folder.rename(FILE, `${FILE}.damaged`);
       log.warning(`${this.#folder.path}/${FILE} is damaged; it is now ${FILE}.damaged, and mounts are learnt afresh`);
     }
+    // What was seen while the file could not be read was compared with nothing, and must not replace it.
+    if (!this.#hasRead) for (const { path } of stored ?? []) this.#unsaved.delete(path);
+    this.#hasRead = true;
     const ours = [...this.#entries].filter(([path]) => !stored?.length || this.#unsaved.has(path));
     const theirs = (stored ?? []).filter(({ path }) => !this.#unsaved.has(path));
     this.#entries = new Map([...theirs.map((entry) => [entry.path, entry] as const), ...ours]);

@@ -4,12 +4,14 @@ import { isLikeness, type Likeness } from './likeness.ts';
 
 const VERSION = 1;
 
-/** A trial mount that did not look right. */
+/** A mount that did not look right. */
 export interface Refusal {
   path: string;
   source: string;
   objection: string;
   likeness: Likeness;
+  /** It was no trial, but is what programs are using. */
+  isMounted?: boolean;
 }
 
 type Standing = 'refused' | 'accepted';
@@ -30,6 +32,10 @@ export class Refusals {
   async accept(path: string): Promise<Refusal | undefined> {
     if (await this.#read(path, 'refused')) await this.#folder.rename(fileOf(path, 'refused'), fileOf(path, 'accepted'));
     return this.accepted(path);
+  }
+
+  refused(path: string): Promise<Refusal | undefined> {
+    return this.#read(path, 'refused');
   }
 
   accepted(path: string): Promise<Refusal | undefined> {

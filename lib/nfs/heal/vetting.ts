@@ -1,23 +1,34 @@
 import { describeError } from '../../diag/errors.ts';
 import { channel } from '../../diag/log/channel.ts';
+import { readNfsVolumes } from '../../proc/mounts/nfs-volumes.ts';
 import type { StateFolder } from '../../service/state/state-folder.ts';
 import { keepKeys } from '../../text/collections.ts';
 import { shellQuote } from '../../text/shell-words.ts';
+import { MountTable } from '../reading/mount-table.ts';
+import { parseSource } from '../reading/sources.ts';
 import type { Row } from '../reporting/rows.ts';
-import { SEVERITY } from '../status.ts';
-import { type Likeness, objectionTo } from './likeness.ts';
-import { MountMemory } from './memory.ts';
+import { joinNotes, SEVERITY } from '../status.ts';
+import { findOtherDisk, type Likeness, objectionTo } from './likeness.ts';
+import { type Entry, MountMemory } from './memory.ts';
 import { Refusals } from './refusals.ts';
 
 const log = channel('nfs.heal');
 
-/** Keeps a remount from swapping in the wrong disk, such as the bare folder beneath one that the server has lost. */
+/** A mount that answers, as a check saw it. */
+interface Sighting extends Entry {
+  row: Row;
+}
+
+/** Tells the right disk from the wrong one, such as the bare folder beneath one that the server has lost. */
 export class Vetting {
   readonly #memory: MountMemory;
   readonly #refusals: Refusals;
   readonly #acceptCommand: string;
   #healthy = new Set<string>();
-  #forgetting: Promise<void> = Promise.resolve();
+  /** Mounts that were found on a bare folder. What programs write there does not make it the right disk. */
+  readonly #bare = new Set<string>();
+  readonly #unforgotten = new Set<string>();
+  #forgetting: Promise<void> | undefined;
 
   /** `acceptCommand` is what the operator runs, before the path, to overrule a refusal. */
   constructor(folder: StateFolder, acceptCommand: string) {
@@ -30,27 +41,26 @@ export class Vetting {
     return this.#memory.load();
   }
 
-  learn(rows: Row[]): void {
-    const healthy = rows.flatMap(({ report, place, top }) =>
-      place && top && SEVERITY[report.status] < 2 && report.status !== 'mismatch' ? [{ mount: place.mount, top }] : [],
-    );
+  /** Remembers the healthy mounts, and marks the rows of those that show another disk than they used to. */
+  async learn(rows: Row[]): Promise<void> {
+    const healthy: Sighting[] = [];
+    for (const sighting of sightingsIn(rows)) {
+      const objection = this.#objectionTo(sighting);
+      if (!objection || (await this.#isAccepted(sighting.path, sighting.likeness))) healthy.push(sighting);
+      else await this.#denounce(sighting, objection);
+    }
     this.#memory.note(healthy);
-    const paths = new Set(healthy.map(({ mount }) => mount.path));
-    const recovered = new Set(paths);
-    keepKeys(recovered, (path) => !this.#healthy.has(path));
+    const paths = new Set(healthy.map(({ path }) => path));
+    for (const path of paths) if (!this.#healthy.has(path)) this.#unforgotten.add(path);
     this.#healthy = paths;
-    if (recovered.size === 0) return;
-    this.#forgetting = this.#forgetting
-      .then(() => this.#refusals.forget([...recovered]))
-      .catch((error) => log.debug(describeError(error)));
+    keepKeys(this.#bare, (path) => !paths.has(path));
+    this.#forgetRefusals();
   }
 
   /** Why the trial mount must not go on this path, and what to do. Undefined if it may. */
   async vet(path: string, source: string, likeness: Likeness): Promise<string | undefined> {
-    const objection = objectionTo(likeness, this.#memory.recall(path));
-    if (!objection) return undefined;
-    const accepted = await this.#refusals.accepted(path).catch(() => undefined);
-    if (accepted?.likeness.inode === likeness.inode && !objectionTo(likeness, accepted.likeness)) return undefined;
+    const objection = objectionTo(likeness, this.#memory.recall(path)?.likeness);
+    if (!objection || (await this.#isAccepted(path, likeness))) return undefined;
     const remedy = await this.#refusals.refuse({ path, source, objection, likeness }).then(
       () => `run ${this.#acceptCommand} ${shellQuote(path)}`,
       (error) => `mount it by hand (${describeError(error)})`,
@@ -61,4 +71,64 @@ export class Vetting {
   async close(): Promise<void> {
     await Promise.all([this.#memory.close(), this.#forgetting]);
   }
+
+  #objectionTo({ path, source, likeness }: Sighting): string | undefined {
+    const known = this.#memory.recall(path);
+    const spell = (text: string) => JSON.stringify(parseSource(text) ?? text);
+    // Whoever mounts another export there means to.
+    return known && spell(known.source) === spell(source) ? findOtherDisk(likeness, known.likeness) : undefined;
+  }
+
+  async #isAccepted(path: string, likeness: Likeness): Promise<boolean> {
+    const accepted = await this.#refusals.accepted(path).catch(() => undefined);
+    return accepted?.likeness.inode === likeness.inode && !objectionTo(likeness, accepted.likeness);
+  }
+
+  /** Only an empty one is surely wrong. One with files may be a share that has moved to a new disk. */
+  async #denounce({ row, path, source, likeness }: Sighting, objection: string): Promise<void> {
+    const earlier = await this.#refusals.refused(path).catch(() => undefined);
+    const isNoted = earlier?.isMounted && !findOtherDisk(likeness, earlier.likeness);
+    if (!isNoted)
+      await this.#refusals
+        .refuse({ path, source, objection, likeness, isMounted: true })
+        .catch((error) => log.debug(describeError(error)));
+    const firstSeen = isNoted ? earlier.likeness : likeness;
+    if (firstSeen.hasContent === false && this.#memory.recall(path)?.likeness.hasContent) this.#bare.add(path);
+
+    const advice = `check that the server's disk is mounted, and run exportfs -f there; if the export is right as it is, run ${this.#acceptCommand} ${shellQuote(path)}`;
+    const { report } = row;
+    if (this.#bare.has(path)) {
+      const detail = joinNotes(`it ${objection}, and the files that it had are not there`, report.detail);
+      Object.assign(report, { status: 'mismatch', detail, hint: advice });
+    } else {
+      row.cautions = [...(row.cautions ?? []), `it ${objection}: ${advice}`];
+    }
+  }
+
+  /** In the background, and again at the next check if the folder did not answer. */
+  #forgetRefusals(): void {
+    keepKeys(this.#unforgotten, (path) => this.#healthy.has(path));
+    if (this.#forgetting || this.#unforgotten.size === 0) return;
+    const paths = new Set(this.#unforgotten);
+    this.#forgetting = this.#refusals
+      .forget([...paths])
+      .then(() => keepKeys(this.#unforgotten, (path) => !paths.has(path)))
+      .catch((error) => log.debug(describeError(error)))
+      .finally(() => {
+        this.#forgetting = undefined;
+      });
+  }
+}
+
+/** Without the kernel's own submounts: a snapshot's name passes from one file system to the next. */
+function sightingsIn(rows: Row[]): Sighting[] {
+  const seen = rows.filter(({ report, top }) => top && SEVERITY[report.status] < 2 && report.status !== 'mismatch');
+  if (seen.length === 0) return [];
+  const table = MountTable.read();
+  const fsids = new Map(readNfsVolumes().map(({ device, fsid }) => [device, fsid]));
+  return seen.flatMap((row) => {
+    if (!row.place || !row.top || table.isSubmount(row.place.mount)) return [];
+    const { path, source, device } = row.place.mount;
+    return [{ row, path, source, likeness: { ...row.top, fsid: fsids.get(device) } }];
+  });
 }

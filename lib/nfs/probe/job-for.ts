@@ -34,6 +34,7 @@ export function jobFor(
     connections: Number(mount?.options.get('nconnect')) || undefined,
     triesOpening: (isWatched ? openTests.isDue(place) : origin === 'named' && openTests.isDueBehind(path)) || undefined,
     readsFile: origin === 'named' || undefined,
+    asksAccess: (isWatched && view.tableOf(place.pid).isSubmount(place.mount)) || undefined,
     describe: describes && isWatched && place.pid === undefined ? place.mount.rawPath : undefined,
     copies: copies
       ?.filter((copy) => !mount || !followsOriginal(copy.mount, mount))
@@ -41,6 +42,7 @@ export function jobFor(
   };
   if (!settings.write) return job;
   job.thenWrite = (answer, resolved) => {
+    if (answer.refusesWrites && origin === 'found') return undefined;
     if (answer.missing || classifyAnswer(answer, Number.POSITIVE_INFINITY).status !== 'ok') return undefined;
     const known = view.at(fromRaw(resolved))?.mount;
     const now = known?.fstype === 'autofs' ? new MountView().at(fromRaw(resolved))?.mount : known;

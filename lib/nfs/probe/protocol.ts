@@ -14,6 +14,8 @@ export interface ProbeRequest {
   triesOpening?: boolean;
   /** For `read`: a regular file is read, and not only opened. */
   readsFile?: boolean;
+  /** For `read`: also ask whether we may write there. */
+  asksAccess?: boolean;
   /** For `read`: a mount point to describe, if all is well. */
   describe?: string;
   /** For `write`: nothing is written unless the folder is on this mount. */
@@ -52,6 +54,8 @@ export interface Findings {
   missing?: string;
   space?: Space;
   top?: TopFolder;
+  /** The server would refuse our writes. */
+  refusesWrites?: boolean;
   /** What could not be tested. */
   note?: string;
 }

@@ -4,7 +4,8 @@ import { type Mount, parseMountOptions } from '../../proc/mounts/mountinfo.ts';
 import { ifVisible } from '../../proc/procfs.ts';
 import { readStat } from '../../proc/stat.ts';
 import { type MountUnitState, readMountUnitStates } from '../../service/systemd/mount-units.ts';
-import { type MountDefinition, mountUnitName, typesOf } from './definitions.ts';
+import { hasCloudHelper, type MountDefinition, mountUnitName, typesOf } from './definitions.ts';
+import type { LateAnswers } from './late-answers.ts';
 import { type ServerFacts, type Servers, serverOf } from './servers.ts';
 import { parseSource } from './sources.ts';
 import type { Automount } from './targets.ts';
@@ -20,10 +21,12 @@ export interface AutomountFacts extends Automount {
 export async function examineAutomounts(
   automounts: Automount[],
   servers: Servers,
-  deadlineMs: number,
+  late: LateAnswers,
+  waitMs: number,
 ): Promise<AutomountFacts[]> {
   const names = automounts.filter(isSystemds).map(({ mount }) => mountUnitName(mount.path));
-  const units = names.length > 0 ? readMountUnitStates(names, deadlineMs).catch(describeError) : [];
+  const askSystemd = (deadlineMs: number, stop: AbortSignal) => readMountUnitStates(names, deadlineMs, stop);
+  const units = names.length > 0 ? late.ask(`units ${names}`, askSystemd, waitMs).catch(describeError) : [];
   const examine = async (automount: Automount): Promise<AutomountFacts> => {
     const { mount, definition } = automount;
     const server = definition && (await askServer(definition, servers));
@@ -61,7 +64,8 @@ export function isSystemds({ mount }: Pick<Automount, 'mount'>): boolean {
 
 async function askServer(definition: MountDefinition, servers: Servers): Promise<AutomountFacts['server']> {
   const [fstype = ''] = typesOf(definition);
-  const host = fstype.startsWith('nfs') ? parseSource(definition.source)?.host : undefined;
+  const host =
+    fstype.startsWith('nfs') && !hasCloudHelper(definition) ? parseSource(definition.source)?.host : undefined;
   if (!host) return undefined;
   const addresses = await servers.addressesOf(host);
   if (!addresses?.length) return addresses ? 'unknown name' : 'no lookup';

@@ -1,5 +1,5 @@
 // Containers and sandboxed units hold copies of the host's mounts, and of each other's.
-import { listOtherMountNamespaces } from '../../proc/mounts/mount-namespaces.ts';
+import { listOtherMountNamespaces, type MountNamespace } from '../../proc/mounts/mount-namespaces.ts';
 import type { Mount } from '../../proc/mounts/mountinfo.ts';
 import { groupBy } from '../../text/collections.ts';
 import { isOfType } from './mount-table.ts';
@@ -21,7 +21,7 @@ export async function findForeignMounts(
   view: MountView,
   types: string[],
   runtimeFolder: string | undefined,
-): Promise<{ places: ForeignPlace[]; hidden: number }> {
+): Promise<{ places: ForeignPlace[]; namespaces: MountNamespace[]; hidden: number }> {
   const { namespaces, hidden } = await listOtherMountNamespaces();
   const isWanted = ({ fstype }: Mount) => isOfType(fstype, types);
   const ourMarks = [` ${runtimeFolder}/${TRIAL_FOLDER} `, ` - tmpfs ${WORKSHOP} `];
@@ -34,7 +34,7 @@ export async function findForeignMounts(
         .visible(isWanted)
         .map((mount) => ({ mount, pid, isOpen })),
     );
-  return { places, hidden };
+  return { places, namespaces: others, hidden };
 }
 
 /** The same for all copies of a mount. NFS shows a bound folder in the source, and other types in the root. */

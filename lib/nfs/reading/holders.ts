@@ -10,10 +10,12 @@ export async function readHolder(pid: number, path: string): Promise<MountHolder
 /** `container 3f2a5c81d0e4`, `unit shop.service`, or else the process. */
 export function describeHolder(holder: MountHolder): string {
   const { pid, unit } = holder;
-  const otherwise = unit?.endsWith('.service')
-    ? `unit ${unit}`
-    : `the mount namespace of ${programOf(pid)} (pid ${pid})`;
+  const otherwise = unit?.endsWith('.service') ? `unit ${unit}` : `the mount namespace of ${describeProcess(pid)}`;
   return describeContainer(holder) ?? otherwise;
+}
+
+export function describeProcess(pid: number): string {
+  return `${programOf(pid)} (pid ${pid})`;
 }
 
 /** For a metric's label, which holds no pid. */

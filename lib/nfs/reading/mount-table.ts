@@ -63,6 +63,13 @@ export class MountTable {
     return chain.slice(1);
   }
 
+  /** One that the kernel made by itself, where a folder of an NFS mount is another file system on the server. */
+  isSubmount(mount: Mount): boolean {
+    const parent = this.#byId.get(mount.parentId);
+    if (!parent || !isNfs(parent) || !isNfs(mount) || parent.path === mount.path) return false;
+    return mount.source === parent.source.replace(/\/$/, '') + mount.path.slice(parent.path.replace(/\/$/, '').length);
+  }
+
   #topmost(base: Mount | undefined, folder: string): Mount | undefined {
     const here = this.#byPlace.get(folder);
     let top = base;

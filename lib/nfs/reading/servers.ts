@@ -4,6 +4,7 @@ import { runTool } from '../../proc/child.ts';
 import type { Mount } from '../../proc/mounts/mountinfo.ts';
 import { monotonicMs } from '../../sys/clock.ts';
 import { Slots } from '../../sys/slots.ts';
+import type { LateAnswers } from './late-answers.ts';
 import { isNfs } from './mount-table.ts';
 import { canonicalAddress } from './sources.ts';
 
@@ -39,6 +40,15 @@ export function describeServer({ address, port }: RpcServer): string {
   return `the server ${address.includes(':') ? `[${address}]` : address}:${port || NFS.port}`;
 }
 
+export function isLoopback({ address }: RpcServer): boolean {
+  return /^(127\.|::1$)/.test(canonicalAddress(address) ?? '');
+}
+
+/** As stunnel, efs-proxy and `ssh -L` are set up. Before version 4, a server of this host may have any port. */
+export function isLocalTunnel(server: RpcServer): boolean {
+  return isLoopback(server) && server.version >= 4 && server.port !== NFS.port;
+}
+
 /** Puts each question to a server or to the resolver once, and never waits much past `endMs`. */
 export class Servers {
   endMs: number;
@@ -46,8 +56,12 @@ export class Servers {
   readonly #lookups = new Slots('name lookup', 16);
   readonly #stop = new AbortController();
 
-  constructor(endMs: number, stop?: AbortSignal) {
+  readonly #late: LateAnswers | undefined;
+
+  /** With `late`, a name that is slow to look up is known to the next check. */
+  constructor(endMs: number, stop?: AbortSignal, late?: LateAnswers) {
     this.endMs = endMs;
+    this.#late = late;
     setMaxListeners(0, this.#stop.signal);
     stop?.addEventListener('abort', () => this.#stop.abort(), { signal: this.#stop.signal });
   }
@@ -87,10 +101,11 @@ export class Servers {
   addressesOf(host: string): Promise<string[] | undefined> {
     return this.#once(['name', host], async () => {
       if (canonicalAddress(host)) return [host];
-      const options = () => ({ deadlineMs: this.#deadlineMs(true), signal: this.#stop.signal });
-      const answer = await this.#lookups
-        .run(() => runTool('getent', ['ahosts', '--', host], options()))
-        .catch(() => undefined);
+      const lookUp = (deadlineMs: number, signal: AbortSignal) =>
+        this.#lookups.run(() => runTool('getent', ['ahosts', '--', host], { deadlineMs, signal }));
+      const [waitMs, stop] = [this.#deadlineMs(true), this.#stop.signal];
+      const asking = this.#late?.ask(`name ${host}`, lookUp, waitMs, stop) ?? lookUp(waitMs, stop);
+      const answer = await asking.catch(() => undefined);
       if (answer?.status === NO_SUCH_NAME) return [];
       // 10.0.0.1        STREAM filer
       return answer?.status === 0 ? [...new Set(answer.stdout.match(/^\S+/gm))] : undefined;

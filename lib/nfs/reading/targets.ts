@@ -1,6 +1,7 @@
 import { UsageError } from '../../diag/errors.ts';
 import { obstacleToHost, sharesHostNetwork } from '../../proc/containers/host.ts';
 import { throughEntrance } from '../../proc/mounts/entrance.ts';
+import type { MountNamespace } from '../../proc/mounts/mount-namespaces.ts';
 import { type Mount, toRaw } from '../../proc/mounts/mountinfo.ts';
 import { matchesGlob } from '../../text/glob.ts';
 import { plural } from '../../text/printable.ts';
@@ -13,6 +14,7 @@ import type { MountView } from './mount-view.ts';
 
 const OTHER_NETWORK =
   "the host's servers and detached mounts are out of sight; run this container with --network=host, or hostNetwork: true";
+const HIDDEN = 'the host has it mounted, but a sandbox hides it from us';
 
 export interface Target {
   path: string;
@@ -40,16 +42,24 @@ export interface Plan {
   fstab: MountDefinition[];
   /** Every mount of a watched type in another namespace, if those were looked into. */
   foreign: ForeignPlace[];
+  namespaces?: MountNamespace[];
   /** Processes whose mounts we may not even list. */
   hidden: number;
   warnings: string[];
+}
+
+export interface PlanOptions {
+  expected?: MountDefinition[];
+  runtimeFolder?: string;
+  /** Where these paths' links lead. */
+  resolve?(paths: string[]): Promise<{ path: string }[]>;
 }
 
 /** Decides what to probe, from the mount tables and local files alone. */
 export async function planTargets(
   settings: CheckSettings,
   view: MountView,
-  { expected = [], runtimeFolder }: { expected?: MountDefinition[]; runtimeFolder?: string } = {},
+  { expected = [], runtimeFolder, resolve }: PlanOptions = {},
 ): Promise<Plan> {
   const plan: Plan = {
     targets: [...new Set(settings.paths)].map((path) => ({ path, rawPath: toRaw(path), origin: 'named' })),
@@ -58,10 +68,11 @@ export async function planTargets(
     hidden: 0,
     ...(await readExpectations(settings)),
   };
+  if (resolve) plan.fstab = await withAutomountsResolved(plan.fstab, view, resolve);
   await addOwnMounts(plan, settings, view, [...expected, ...plan.fstab.filter(isExpected)]);
   if (settings.paths.length === 0 && scopeOf(settings) === 'all') {
-    const { places, hidden } = await findForeignMounts(view, settings.types, runtimeFolder);
-    Object.assign(plan, { foreign: places, hidden });
+    const { places, namespaces, hidden } = await findForeignMounts(view, settings.types, runtimeFolder);
+    Object.assign(plan, { foreign: places, namespaces, hidden });
     addForeignMounts(plan, settings, view);
     if (hidden > 0)
       plan.warnings.push(
@@ -72,6 +83,23 @@ export async function planTargets(
   if (obstacle) plan.settled.push(unseenHost(`the host's mounts are out of sight: ${obstacle}`));
   if (!sharesHostNetwork()) plan.settled.push(unseenHost(OTHER_NETWORK));
   return plan;
+}
+
+/** systemd puts an automount where its line's links lead. Probing the line's own path would mount it. */
+async function withAutomountsResolved(
+  fstab: MountDefinition[],
+  { own }: MountView,
+  resolve: NonNullable<PlanOptions['resolve']>,
+): Promise<MountDefinition[]> {
+  const automounts = new Set(own.mounts.filter(({ fstype }) => fstype === 'autofs').map(({ path }) => path));
+  const absent = fstab.filter((line) => isExpected(line) && own.at(line.path)?.path !== line.path);
+  if (automounts.size === 0 || absent.length === 0) return fstab;
+  const paths = [...new Set(absent.map(({ path }) => path))];
+  const resolved = await resolve(paths);
+  return fstab.map((line) => {
+    const { path = '' } = resolved[paths.indexOf(line.path)] ?? {};
+    return automounts.has(path) ? { ...line, path } : line;
+  });
 }
 
 function unseenHost(detail: string): MountReport {
@@ -123,7 +151,8 @@ async function addOwnMounts(plan: Plan, settings: CheckSettings, view: MountView
   );
   const hasAutomounts = visible.some(({ fstype }) => fstype === 'autofs');
   const system = hasAutomounts ? await readFstab().catch(() => undefined) : undefined;
-  const definitions = [...expected, ...(system?.entries ?? [])];
+  const lines = system?.entries ?? [];
+  const definitions = [...expected, ...lines.filter(isExpected), ...lines];
 
   for (const mount of visible) {
     const { path, rawPath } = mount;
@@ -137,10 +166,28 @@ async function addOwnMounts(plan: Plan, settings: CheckSettings, view: MountView
   }
   for (const definition of expected) {
     const { path, source } = definition;
-    if (!planned.has(path) && !isExcluded(settings, path, source))
-      plan.targets.push({ path, rawPath: toRaw(path), origin: 'expected', definition });
+    if (planned.has(path) || isExcluded(settings, path, source)) continue;
     planned.add(path);
+    if (!isHiddenBySandbox(path, view, settings))
+      plan.targets.push({ path, rawPath: toRaw(path), origin: 'expected', definition });
+    // Where we look into other namespaces, it has a row as pid 1's.
+    else if (settings.paths.length > 0 || scopeOf(settings) === 'own')
+      plan.settled.push({
+        path,
+        source,
+        fstype: definition.fstype,
+        status: 'denied',
+        latencyMs: undefined,
+        detail: HIDDEN,
+      });
   }
+}
+
+/** As ProtectHome= hides what is under /home. No two namespaces share a mount id. */
+function isHiddenBySandbox(path: string, view: MountView, { types }: CheckSettings): boolean {
+  const host = view.tableOf(1);
+  const [mount, root] = [host.at(path), host.at('/')];
+  return mount?.path === path && isOfType(mount.fstype, types) && root !== undefined && !view.own.has(root);
 }
 
 async function behindAutomount(mount: Mount, definitions: MountDefinition[]) {

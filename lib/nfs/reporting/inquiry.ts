@@ -1,27 +1,31 @@
 import { sharesHostNetwork } from '../../proc/containers/host.ts';
-import { readNfsVolumes } from '../../proc/mounts/nfs-volumes.ts';
+import type { Mount } from '../../proc/mounts/mountinfo.ts';
+import { readNfsVolumesIfVisible } from '../../proc/mounts/nfs-volumes.ts';
+import { groupBy } from '../../text/collections.ts';
 import type { Finding } from '../deciding/classify.ts';
 import type { Circumstances } from '../deciding/hints.ts';
-import { compareWithFstab, type Mismatch } from '../deciding/mismatch.ts';
+import { compareWithLines, type Mismatch } from '../deciding/mismatch.ts';
 import type { Call } from '../probe/protocol.ts';
-import { type MountDefinition, readSourcesAsGiven } from '../reading/definitions.ts';
-import type { Place } from '../reading/mount-view.ts';
-import { describeServer, type Servers, serverOf } from '../reading/servers.ts';
+import { hasCloudHelper, type MountDefinition, readSourcesAsGiven } from '../reading/definitions.ts';
+import type { MountView, Place } from '../reading/mount-view.ts';
+import { describeServer, isLocalTunnel, isLoopback, type Servers, serverOf } from '../reading/servers.ts';
+import { canonicalAddress, parseSource } from '../reading/sources.ts';
 import type { Traffic } from '../stats/traffic.ts';
 
 /** One check's questions to everything but the mounts: their servers, fstab and the kernel's counters. */
 export class Inquiry {
   readonly traffic: Traffic;
   readonly #servers: Servers;
-  /** Of two lines for one path, the later is mounted on top. */
-  readonly #fstab: Map<string, MountDefinition>;
+  readonly #view: MountView;
+  readonly #fstab: Map<string, MountDefinition[]>;
   #sourcesAsGiven: Promise<Map<string, string>> | undefined;
   #devicesOnOurNetwork: Set<string> | undefined;
 
-  constructor(servers: Servers, traffic: Traffic, fstab: MountDefinition[]) {
+  constructor(servers: Servers, traffic: Traffic, view: MountView, fstab: MountDefinition[]) {
     this.#servers = servers;
     this.traffic = traffic;
-    this.#fstab = new Map(fstab.map((entry) => [entry.path, entry]));
+    this.#view = view;
+    this.#fstab = groupBy(fstab, ({ path }) => path);
   }
 
   /** So that the answers are in by the deadline. */
@@ -36,11 +40,15 @@ export class Inquiry {
 
   /** `entry` is a line whose path led to this mount through a link. */
   async compareWithFstab({ mount, pid }: Place, entry?: MountDefinition): Promise<Mismatch | undefined> {
-    const wanted = pid === undefined ? this.#fstab.get(entry?.path ?? mount.path) : undefined;
-    if (!wanted) return undefined;
-    return compareWithFstab(mount, wanted, {
+    const lines = pid === undefined ? this.#fstab.get(entry?.path ?? mount.path) : undefined;
+    if (!lines) return undefined;
+    return compareWithLines(mount, lines, {
       addressesOf: (host) => this.#servers.addressesOf(host),
       sourceAsGiven: async (path) => (await (this.#sourcesAsGiven ??= readSourcesAsGiven())).get(path),
+      mayBeSandboxed: ({ path, device }) => {
+        const original = this.#view.tableOf(1).at(path);
+        return original?.device !== device || !original.isReadOnly;
+      },
     });
   }
 
@@ -55,21 +63,35 @@ export class Inquiry {
     };
   }
 
-  async #askServer({ mount, pid }: Place, call: Call | undefined): Promise<Partial<Circumstances>> {
+  async #askServer(place: Place, call: Call | undefined): Promise<Partial<Circumstances>> {
+    const { mount } = place;
     const server = serverOf(mount);
-    const isFromHere = pid === undefined && sharesHostNetwork();
-    if (!server || (!isFromHere && !this.#isOnOurNetwork(mount.device))) return {};
-    const [ping, losesLargePackets, lockManager] = await Promise.all([
+    if (!server) return {};
+    // From here, that address may be out of reach, or another machine's.
+    if (!this.#isOnOurNetwork(place)) return { isOnOtherNetwork: sharesHostNetwork() };
+    const [ping, losesLargePackets, lockManager, moved] = await Promise.all([
       this.#servers.ping(server),
       this.#servers.losesLargePackets(server),
       call === 'lock' && server.version < 4 ? this.#servers.pingLockManager(server) : undefined,
+      this.#findMove(mount, server.address),
     ]);
-    return { server: describeServer(ping.server), ping, losesLargePackets, lockManager };
+    const isTunnel = isLocalTunnel(server) || (isLoopback(server) && this.#fstab.get(mount.path)?.some(hasCloudHelper));
+    return { server: describeServer(ping.server), ping, losesLargePackets, lockManager, moved, isTunnel };
   }
 
-  /** From here, the address of a mount made in another network namespace may be out of reach, or another machine's. */
-  #isOnOurNetwork(device: string): boolean {
-    this.#devicesOnOurNetwork ??= new Set(readNfsVolumes().map((volume) => volume.device));
-    return this.#devicesOnOurNetwork.has(device);
+  /** The kernel goes on calling the address that the name had when it was mounted. */
+  async #findMove({ source }: Mount, address: string): Promise<Circumstances['moved']> {
+    const host = parseSource(source)?.host;
+    if (!host || canonicalAddress(host)) return undefined;
+    const addresses = (await this.#servers.addressesOf(host)) ?? [];
+    const hasMoved = addresses.length > 0 && !addresses.map(canonicalAddress).includes(canonicalAddress(address));
+    return hasMoved ? { host, addresses } : undefined;
+  }
+
+  /** A mount keeps the network namespace that it was made in, whichever table it is in. */
+  #isOnOurNetwork({ mount, pid }: Place): boolean {
+    const volumes = this.#devicesOnOurNetwork ? undefined : readNfsVolumesIfVisible();
+    if (volumes) this.#devicesOnOurNetwork = new Set(volumes.map(({ device }) => device));
+    return this.#devicesOnOurNetwork?.has(mount.device) ?? (pid === undefined && sharesHostNetwork());
   }
 }

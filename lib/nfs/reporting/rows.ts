@@ -29,6 +29,10 @@ export interface Row {
   place?: Place;
   /** The mount that the kernel dropped under our probe. */
   vanished?: Place;
+  /** The path does not exist. */
+  isMissing?: boolean;
+  /** What may be wrong though the mount answers. The report's detail has those that the check found. */
+  cautions?: string[];
   space?: Space;
   top?: TopFolder;
   /** Over the last minute or so. */
@@ -67,7 +71,7 @@ export async function rowsOf(
   };
 
   const rowOf = async ({ target, result, isLeftBehind, outcome }: (typeof judged)[number]): Promise<Row> => {
-    const { place, vanished, source, fstype, status, latencyMs, detail, hint } = outcome;
+    const { place, vanished, isMissing, source, fstype, status, latencyMs, detail, hint } = outcome;
     const report: MountReport = { path: target.path, source, fstype, status, latencyMs, detail, ...(hint && { hint }) };
     const mismatch = place && (await inquiry.compareWithFstab(place, target.definition));
     if (mismatch) report.detail = joinNotes(mismatch.detail, detail);
@@ -87,7 +91,7 @@ export async function rowsOf(
     }
     await nameHolders(report, target, result);
     const { space, top } = result.answer ?? {};
-    return { report, place, vanished, space, top, rates: place && inquiry.traffic.ratesOf(place) };
+    return { report, place, vanished, isMissing, space, top, rates: place && inquiry.traffic.ratesOf(place) };
   };
   return withUniqueNames(await Promise.all(judged.map(rowOf)));
 }

@@ -29,10 +29,15 @@ export interface Rates {
   /** Of the quickest kind of call that needs no disk. */
   lightRoundTripMs: number | undefined;
   reconnects: number;
+  /** Also counts reconnects that may have come before the mount. */
+  mayHaveReconnected?: boolean;
   connections: number;
   /** Those that have a call outstanding, and have received nothing in the span. */
   stalledConnections: number;
 }
+
+/** Mounting makes calls that no mount counts, such as pings and the setting up of a session. */
+const UNCOUNTED_CALLS = 20;
 
 /** From one reading to another, or without `start`, since the mount was made. */
 export function ratesBetween(start: MountStats | undefined, end: MountStats, spanSeconds = end.ageSeconds): Rates {
@@ -60,17 +65,23 @@ export function ratesBetween(start: MountStats | undefined, end: MountStats, spa
   const transports = end.transports.map((now, at) => ({ now, earlier: start?.transports[at] }));
   // A call that was sent again is answered once, so an old gap on a connection that is quiet says nothing.
   const stalled = transports.filter(({ now, earlier }) => earlier && isWaiting(now, earlier));
+  const all = of([...end.operations.keys()]);
+  const reconnects = transports.reduce(
+    (sum, { now, earlier }) => sum + Math.max(0, now.connections - (earlier?.connections ?? 1)),
+    0,
+  );
+  // A connection that is older than the mount has a past of its own. Only a call sent again shows a loss since.
+  const sends = end.transports.reduce((sum, transport) => sum + transport.sends, 0);
+  const isInherited = end.hasOlderNeighbour || sends > all.operations + all.retransmissions + UNCOUNTED_CALLS;
   return {
     seconds,
-    all: of([...end.operations.keys()]),
+    all,
     read: of(READS),
     write: of(WRITES),
     data: of(DATA_CALLS),
     lightRoundTripMs: lightTimes.length > 0 ? Math.min(...lightTimes) : undefined,
-    reconnects: transports.reduce(
-      (sum, { now, earlier }) => sum + Math.max(0, now.connections - (earlier?.connections ?? 1)),
-      0,
-    ),
+    reconnects: !start && isInherited ? Math.min(reconnects, all.retransmissions) : reconnects,
+    mayHaveReconnected: reconnects > 0,
     connections: transports.length,
     stalledConnections: stalled.length,
   };

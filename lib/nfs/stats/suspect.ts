@@ -54,7 +54,7 @@ export function findSuspect(rates: Rates): Suspicion {
   if (reconnects >= MANY_RECONNECTS * connections && reconnects / connections > seconds / RECONNECTS_ARE_RARE_SECONDS)
     return blame('network', `the connection was lost ${reconnects} times, unless the server keeps restarting`);
   if (queueMs > SLOW_MS && queueMs > roundTripMs) {
-    if (reconnects > 0)
+    if (reconnects > 0 || rates.mayHaveReconnected)
       return {
         suspect: 'unknown',
         sentence: `calls waited ${ms(queueMs)} for a lost connection: the server or the network was down for a while`,

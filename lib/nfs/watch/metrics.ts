@@ -83,6 +83,15 @@ export function watcherMetrics(watcher: Watcher, isCurrent: () => boolean): Metr
       read: () => (isCurrent() ? countBlindSpots() : undefined),
     },
     {
+      name: 'mount_cautions',
+      help: 'What may be wrong with a mount that answers, such as lost locks. The log says what.',
+      labels: ['mount'],
+      read: () =>
+        shownRows().flatMap(({ report, cautions = [] }): Reading[] =>
+          cautions.length > 0 ? [[{ mount: nameOf(report) }, cautions.length]] : [],
+        ),
+    },
+    {
       name: 'remounts_total',
       help: 'Remounts, and new reasons for not making one, by outcome.',
       labels: ['outcome'],

@@ -6,13 +6,20 @@ import type { Row } from '../reporting/rows.ts';
 
 /** Mounts that the kernel dropped under a probe. No table shows them any more, so they are expected from here. */
 export class VanishedMounts {
-  readonly #byPath = new Map<string, { mount: Mount; bareFolderIsOn: Mount | undefined }>();
+  readonly #byPath = new Map<string, { mount: Mount; isSubmount: boolean; bareFolderIsOn: Mount | undefined }>();
 
   note(rows: Row[]): void {
-    for (const { vanished } of rows) {
+    for (const { report, vanished, isMissing } of rows) {
+      // The server took the disk away first, and the folder later.
+      if (isMissing && this.#byPath.get(report.path)?.isSubmount) this.#byPath.delete(report.path);
       if (!vanished || vanished.pid !== undefined) continue;
       const { mount } = vanished;
-      this.#byPath.set(mount.path, { mount, bareFolderIsOn: MountTable.read().at(mount.path) });
+      const table = MountTable.read();
+      this.#byPath.set(mount.path, {
+        mount,
+        isSubmount: table.isSubmount(mount),
+        bareFolderIsOn: table.at(mount.path),
+      });
     }
   }
 

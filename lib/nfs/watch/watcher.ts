@@ -8,13 +8,17 @@ import { type Inspection, MountChecker } from '../checker.ts';
 import type { HealSettings } from '../heal/cure.ts';
 import { Healer } from '../heal/healer.ts';
 import { Vetting } from '../heal/vetting.ts';
+import type { Row } from '../reporting/rows.ts';
 import type { CheckSettings } from '../settings.ts';
-import { fullDetail, nameOf } from '../status.ts';
+import { fullDetail, nameOf, SEVERITY } from '../status.ts';
 import { Announcer } from './announcer.ts';
 import { advance, isAlarming, type MountState } from './changes.ts';
+import { Rests } from './rests.ts';
 import { VanishedMounts } from './vanished.ts';
 
 const log = channel('nfs.watch');
+/** Statuses that do not pass by themselves. */
+const LASTING = ['ok', 'denied', 'full', 'mismatch', 'stale'];
 
 export interface WatchSettings {
   check: CheckSettings;
@@ -39,6 +43,7 @@ export class Watcher {
   readonly healer: Healer;
   readonly #vetting: Vetting;
   readonly #vanished = new VanishedMounts();
+  #rests = new Rests();
   readonly #budget: StoredBudget;
   readonly #checker = new MountChecker();
   readonly #announcer = new Announcer();
@@ -57,23 +62,18 @@ export class Watcher {
     if (settings.heal && !settings.heal.dryRun) await this.#budget.load();
     if (settings.remembers) await this.#vetting.load();
     this.#vanished.forget();
+    this.#rests = new Rests();
     this.settings = settings;
   }
 
   async tick(stop: AbortSignal): Promise<void> {
-    const { check, failuresToAlarm, onChange, heal, remembers } = this.settings;
+    const { check, failuresToAlarm, onChange, heal } = this.settings;
     const nowMs = monotonicMs();
-    const skip = new Set(this.healer.busy);
-    const expected = this.#vanished.expected();
-    const checking = this.#checker.inspect(check, { stop, skip, expected, describes: remembers });
-    this.#ticking = checking.catch(() => {});
-    this.inspection = await checking;
-    const { rows, warnings } = this.inspection;
+    const looking = this.#look(stop);
+    this.#ticking = looking.catch(() => {});
+    const { rows, skip } = await looking;
     const mounts = rows.map(({ report }) => report);
-    this.#vanished.note(rows);
-    if (remembers) this.#vetting.learn(rows);
-    for (const warning of warnings) if (this.#warnings.isDue(warning, nowMs)) log.warning(warning);
-    this.#warnings.endTick();
+    this.#warn(nowMs);
 
     const { states, changes } = advance(this.states, mounts, {
       failuresToAlarm,
@@ -97,5 +97,47 @@ export class Watcher {
   async stop(): Promise<void> {
     await Promise.all([this.healer.stop(), this.#announcer.stop(), this.#ticking]);
     await Promise.all([this.#checker.close(), this.#vetting.close()]);
+  }
+
+  /** Gives the rows of the mounts that were probed, and the paths that were left out. */
+  async #look(stop: AbortSignal): Promise<{ rows: Row[]; skip: Set<string> }> {
+    const { check, remembers } = this.settings;
+    const resting = await this.#rests.choose((row) => this.#isSettled(row), check.timeoutMs, stop);
+    const skip = new Set([...this.healer.busy, ...resting.map(({ report }) => report.path)]);
+    const expected = this.#vanished.expected();
+    const inspection = await this.#checker.inspect(check, { stop, skip, expected, describes: remembers });
+    const { rows } = inspection;
+    this.#vanished.note(rows);
+    if (remembers) await this.#vetting.learn(rows);
+    this.#rests.note(rows, resting);
+    this.inspection = { ...inspection, rows: [...rows, ...resting] };
+    return { rows, skip };
+  }
+
+  /** Whether an automount's last row may stand for a while without a new probe. */
+  #isSettled({ report }: Row): boolean {
+    const { path, source, status } = report;
+    const attempt = this.healer.attempts.get(path);
+    // A container's stale copy is seen only beside its original.
+    const hasFailingCopy = this.inspection.rows.some(
+      ({ report: other }) => other.namespace && other.source === source && SEVERITY[other.status] > 0,
+    );
+    return (
+      LASTING.includes(status) &&
+      this.states.get(nameOf(report))?.status === status &&
+      !this.settings.check.paths.includes(path) &&
+      attempt?.result?.[0] !== 'remounted' &&
+      !hasFailingCopy
+    );
+  }
+
+  #warn(nowMs: number): void {
+    const { rows, warnings } = this.inspection;
+    for (const warning of warnings) if (this.#warnings.isDue(warning, nowMs)) log.warning(warning);
+    for (const { report, cautions = [] } of rows) {
+      for (const text of cautions.map((caution) => `${report.path}: ${caution}`))
+        if (this.#warnings.isDue(text, nowMs)) log.warning(text, { event: 'caution', path: report.path });
+    }
+    this.#warnings.endTick();
   }
 }

@@ -5,7 +5,7 @@ import { inspectEach } from '../../proc/walk.ts';
 import { Slots } from '../../sys/slots.ts';
 import type { MountView } from '../reading/mount-view.ts';
 import { findDetachedUses, waitsForDetachedNfs, waitsOffTheTable } from './detached-uses.ts';
-import { listOtherProcesses, type MountUser, type MountUsers } from './users.ts';
+import { listOtherProcesses, type MountUser, type MountUsers, STAT_DEADLINE_MS } from './users.ts';
 import { findWaiters } from './waiters.ts';
 
 /** The processes that hold one of these lazily unmounted volumes, or wait for NFS on a path where none is mounted. */
@@ -14,7 +14,7 @@ export async function findDetachedUsers(volumes: NfsVolume[], view: MountView): 
   const pids = stats.map(({ pid }) => pid);
   const [commandLines, allUses, uninspected] = await Promise.all([
     readCommandLines(pids),
-    findDetachedUses(pids, view),
+    findDetachedUses(pids, view, STAT_DEADLINE_MS),
     inspectEach(pids, (pid) => readProcLink(`${pid}/cwd`)),
   ]);
   const slots = new Slots('process examination', 16);
@@ -32,5 +32,5 @@ export async function findDetachedUsers(volumes: NfsVolume[], view: MountView): 
     return [{ pid, name, commandLine: commandLines.get(pid), blocked, waitingIn: waiter?.waitingIn, uses }];
   };
   const found = await Promise.all(stats.map((stat) => slots.run(() => examine(stat))));
-  return { processes: found.flat(), uninspected };
+  return { processes: found.flat(), beneath: [], uninspected };
 }

@@ -1,3 +1,4 @@
+import { append } from '../../text/collections.ts';
 import { hostPid } from '../containers/host.ts';
 import { readProcFile } from '../procfs.ts';
 import { unescapeOctal } from './mountinfo.ts';
@@ -24,6 +25,8 @@ export interface TransportCounters {
 export interface MountStats {
   ageSeconds: number;
   transports: TransportCounters[];
+  /** An older mount uses the same connection. */
+  hasOlderNeighbour?: true;
   /** By name, such as `READ`. A kind that was never called is absent. */
   operations: Map<string, CallCounters>;
 }
@@ -39,15 +42,24 @@ const NFS_HEADING = /^device [^ ]* mounted on ([^ ]+) with fstype nfs4? statvers
 /** The NFS mounts, by raw path. Of several on one path, the last is on top. */
 export function parseMountstats(raw: string): Map<string, MountStats> {
   const mounts = new Map<string, MountStats>();
+  const byConnection = new Map<string, MountStats[]>();
   for (const section of raw.split(/\n(?=(?:no )?device )/)) {
     const path = NFS_HEADING.exec(section)?.[1];
     if (path === undefined) continue;
     const body = section.slice(section.indexOf('\n'));
-    mounts.set(unescapeOctal(path), {
+    const stats: MountStats = {
       ageSeconds: Number(/\n\tage:\t(\d+)/.exec(body)?.[1] ?? 0),
       transports: [...body.matchAll(/\n\txprt:\t(\w+) ([\d ]+)/g)].map(parseTransport),
       operations: new Map([...body.matchAll(/\n\t *([A-Z][A-Z_]*): ([1-9][\d ]*)/g)].map(parseOperation)),
-    });
+    };
+    mounts.set(unescapeOctal(path), stats);
+    // Its local port, and how often it was bound and connected.
+    const connection = /\n\txprt:\t(\w+ \d+ \d+ \d+)/.exec(body)?.[1];
+    if (connection) append(byConnection, connection, stats);
+  }
+  for (const neighbours of byConnection.values()) {
+    const oldest = Math.max(...neighbours.map(({ ageSeconds }) => ageSeconds));
+    for (const stats of neighbours) if (stats.ageSeconds < oldest) stats.hasOlderNeighbour = true;
   }
   return mounts;
 }

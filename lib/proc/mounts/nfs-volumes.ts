@@ -13,7 +13,12 @@ export interface NfsVolume {
 
 /** Those that were mounted from our network namespace. There are none before the NFS module is loaded. */
 export function readNfsVolumes(): NfsVolume[] {
-  return parseNfsVolumes(ifVisible(() => readProcFile('fs/nfsfs/volumes')) ?? '');
+  return readNfsVolumesIfVisible() ?? [];
+}
+
+/** Undefined where the file is absent or hidden, as by systemd's `ProcSubset=pid`. */
+export function readNfsVolumesIfVisible(): NfsVolume[] | undefined {
+  return ifVisible(() => parseNfsVolumes(readProcFile('fs/nfsfs/volumes')));
 }
 
 // v3 7f000001  801 0:38         832d20abde3628cf:0                no

@@ -1,19 +1,19 @@
 import { constants } from 'node:fs';
-import { open, stat, statfs } from 'node:fs/promises';
+import { access, open, stat, statfs } from 'node:fs/promises';
 import { constants as osConstants } from 'node:os';
 import { posix } from 'node:path';
 import type { Findings, ProbeRequest, Step } from '../protocol.ts';
 import { bytesOf, errnoOf, pastTheCache, TRANSFER_BYTES, unusedName } from './attempt.ts';
 import { describeTop } from './top-folder.ts';
 
-const { EACCES, ENOENT, ENOTDIR, EPERM, ESTALE } = osConstants.errno;
+const { EACCES, ENOENT, ENOTDIR, EPERM, EROFS, ESTALE } = osConstants.errno;
 /** After any other error the server has been given up on, and each further call would wait as long again. */
 const WORTH_GOING_ON = [0, ESTALE, EACCES, EPERM];
 const NFS_MAGIC = 0x6969;
 /** Harmless, should something else have taken the file's place since the stat. */
 const FILE_FLAGS = constants.O_NONBLOCK | constants.O_NOCTTY | constants.O_NOFOLLOW;
 
-type Extras = Pick<ProbeRequest, 'connections' | 'triesOpening' | 'readsFile' | 'describe'> & {
+type Extras = Pick<ProbeRequest, 'connections' | 'triesOpening' | 'readsFile' | 'asksAccess' | 'describe'> & {
   onStep?(step: Step): void;
 };
 
@@ -26,6 +26,8 @@ export async function probeByReading(rawPath: string, extras: Extras = {}): Prom
     const { errnos, missing = rawPath } = await probeByReading(posix.dirname(rawPath));
     return { errnos, missing };
   }
+  if (extras.asksAccess && stat === 0 && statfs === 0)
+    findings.refusesWrites = [EACCES, EROFS].includes(await errnoOf(() => access(bytesOf(rawPath), constants.W_OK)));
   if (extras.describe && stat === 0 && statfs === 0 && opendir !== ESTALE) {
     extras.onStep?.('list');
     findings.top = await describeTop(extras.describe).catch(() => undefined);

@@ -1,11 +1,11 @@
-import { constants } from 'node:fs';
-import { type FileHandle, open, stat, unlink } from 'node:fs/promises';
+import { type FileHandle, open, stat } from 'node:fs/promises';
 import { posix } from 'node:path';
 import { describeError, errorCode, systemError } from '../../../diag/errors.ts';
 import { readProcFile } from '../../../proc/procfs.ts';
 import { libcFunction } from '../../../sys/ffi/libc.ts';
 import type { Findings, Step } from '../protocol.ts';
-import { bytesOf, errnoOf, pastTheCache, TRANSFER_BYTES, unusedName } from './attempt.ts';
+import { bytesOf, errnoOf, pastTheCache, TRANSFER_BYTES } from './attempt.ts';
+import { createNameless, isSweepDue, sweep } from './litter.ts';
 
 const O_PATH = 0o10000000;
 const LOCK_EX_NB = 2 | 4;
@@ -25,53 +25,50 @@ export async function probeByWriting(
   };
   const data = Buffer.from(crypto.getRandomValues(new Uint8Array(TRANSFER_BYTES)));
   const test = async (flags: number) => {
+    let folder: FileHandle | undefined;
     let file: FileHandle | undefined;
-    await succeeds('create', async () => {
-      file = await createNameless(rawPath, mountId, flags);
-      if (!file) findings.note = 'the mount changed meanwhile, so it was not written to';
-    });
-    if (file) await exercise(file).finally(() => file?.close().catch(() => {}));
+    try {
+      await succeeds('create', async () => {
+        folder = await openFolder(rawPath);
+        if (isOnMount(folder, mountId)) file = await createNameless(pathOf(folder), rawPath, flags);
+        else findings.note = 'the mount changed meanwhile, so it was not written to';
+      });
+      if (folder && file) await exercise(file, folder);
+    } finally {
+      await file?.close().catch(() => {});
+      await folder?.close().catch(() => {});
+    }
     const invalid = systemError('EINVAL', 'write');
     if (flags && Object.values(findings.errnos).includes(-(invalid.errno ?? 0))) throw invalid;
   };
-  const exercise = async (file: FileHandle) => {
+  const lock = (file: FileHandle) =>
+    flock.inBackground(file.fd, LOCK_EX_NB).catch((error) => {
+      if (error.errno && !['ENOSYS', 'ENOTSUP', 'EOPNOTSUPP'].includes(errorCode(error) ?? '')) throw error;
+      findings.note = `locks were not tested: ${describeError(error)}`;
+    });
+  const exercise = async (file: FileHandle, folder: FileHandle) => {
     if (!(await succeeds('write', () => file.writeFile(data).then(() => file.sync())))) return;
     if (!(await succeeds('read back', () => readBack(file, data)))) return;
-    await succeeds('lock', () =>
-      flock.inBackground(file.fd, LOCK_EX_NB).catch((error) => {
-        if (error.errno && !['ENOSYS', 'ENOTSUP', 'EOPNOTSUPP'].includes(errorCode(error) ?? '')) throw error;
-        findings.note = `locks were not tested: ${describeError(error)}`;
-      }),
-    );
+    if (!(await succeeds('lock', () => lock(file))) || !isSweepDue(rawPath)) return;
+    onStep('list');
+    await sweep(pathOf(folder), file).catch(() => {});
   };
   await pastTheCache(test);
   return findings;
 }
 
-/** Undefined if the path no longer leads to the mount: it has gone, or a container has put a link in the way. */
-async function createNameless(
-  rawPath: string,
-  mountId: number | undefined,
-  flags: number,
-): Promise<FileHandle | undefined> {
+async function openFolder(rawPath: string): Promise<FileHandle> {
   const isFolder = (await stat(bytesOf(rawPath))).isDirectory();
-  const folder = await open(bytesOf(isFolder ? rawPath : posix.dirname(rawPath)), O_PATH);
-  try {
-    if (!readProcFile(`self/fdinfo/${folder.fd}`).includes(`mnt_id:\t${mountId}\n`)) return undefined;
-    const path = `/proc/self/fd/${folder.fd}/${unusedName()}`;
-    const file = await open(path, flags | constants.O_RDWR | constants.O_CREAT | constants.O_EXCL, 0o600).catch(
-      async (error) => {
-        // The kernel turns O_DIRECT down only after it has made the file.
-        if (errorCode(error) === 'EINVAL') await unlink(path).catch(() => {});
-        throw error;
-      },
-    );
-    // Unlinked while open: the kernel then removes it even if this process is killed.
-    await unlink(path).catch((error) => file.close().then(() => Promise.reject(error)));
-    return file;
-  } finally {
-    await folder.close();
-  }
+  return open(bytesOf(isFolder ? rawPath : posix.dirname(rawPath)), O_PATH);
+}
+
+/** The mount may have gone, or a container may have put a link in the way. */
+function isOnMount(folder: FileHandle, mountId: number | undefined): boolean {
+  return readProcFile(`self/fdinfo/${folder.fd}`).includes(`mnt_id:\t${mountId}\n`);
+}
+
+function pathOf(folder: FileHandle): string {
+  return `/proc/self/fd/${folder.fd}`;
 }
 
 async function readBack(file: FileHandle, data: Buffer): Promise<void> {

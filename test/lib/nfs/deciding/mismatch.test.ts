@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { compareWithFstab } from '../../../../lib/nfs/deciding/mismatch.ts';
+import { compareWithFstab, compareWithLines } from '../../../../lib/nfs/deciding/mismatch.ts';
 import { mountOf } from '../../../support/mounts.ts';
 
 const kindOf = async (mount, source, options, asGiven) => {
@@ -16,4 +16,19 @@ test('another export and a read-only mount are mismatches, and what only looks l
   assert.equal(await kindOf({}, 'filer:/link', 'rw', 'filer:/link'), undefined);
   assert.equal(await kindOf({ flags: 'ro' }, '/mnt/whole/part', 'bind'), undefined);
   assert.equal(await kindOf({ fstype: 'fuse.sshfs' }, 'sshfs#filer:', 'rw'), undefined);
+});
+
+test('a spare line may be what is mounted, and a sandbox or a cloud helper is no mismatch', async () => {
+  const line = (source, options, fstype = 'nfs') => ({ source, fstype, options: options.split(',') });
+  for (const [mount, lines, kind] of [
+    [{}, [line('filer:/srv', 'rw'), line('filer:/b', 'noauto')], undefined],
+    [{}, [line('filer:/b', 'rw'), line('filer:/srv', 'noauto')], undefined],
+    [{}, [line('filer:/srv', 'rw'), line('filer:/b', 'rw')], 'source'],
+    [{}, [line('fs-01:/', 'tls', 'efs')], undefined],
+    [{ flags: 'ro' }, [line('filer:/srv', 'rw')], undefined],
+    [{ flags: 'ro', options: 'ro' }, [line('filer:/b', 'rw'), line('filer:/srv', 'noauto')], 'read-only'],
+  ]) {
+    const facts = { addressesOf: async () => [], sourceAsGiven: async () => undefined, mayBeSandboxed: () => true };
+    assert.equal((await compareWithLines(mountOf(mount), lines, facts)).kind, kind, JSON.stringify(lines));
+  }
 });

@@ -34,3 +34,20 @@ test('only a writable share can be full', () => {
   assert.equal(statusOf({ path: '/a', before: [PARENT], answer }), 'full');
   assert.equal(statusOf({ path: '/a', before: [[...PARENT, 'ro']], answer }), 'ok');
 });
+
+test('a submount that goes with its folder is retired, and one that takes no writes is not full', () => {
+  const table = (...rows) => tableOf(ROOT, ...rows);
+  const statusWith = (source, isLeft, answer) => {
+    const [before, after] = [table(PARENT, [3, 2, '/a/b', 'nfs']), table(PARENT)];
+    before.at('/a/b').source = source;
+    const views = { before: new MountView(before), after: new MountView(isLeft ? before : after) };
+    const result = { rawPath: '/a/b', copies: [], answer: { errnos: { stat: 0 }, latencyMs: 1, ...answer } };
+    return judge({ path: '/a/b', origin: 'found' }, result, views, DEFAULT_CHECK)?.status;
+  };
+  const space = { totalBytes: 9, freeBytes: 0, totalInodes: 0, freeInodes: 0 };
+  assert.equal(statusWith('s/b', false, { missing: '/a/b' }), undefined);
+  assert.equal(statusWith('s/b', false, {}), 'not-mounted');
+  assert.equal(statusWith('other', false, { missing: '/a/b' }), 'not-mounted');
+  assert.equal(statusWith('s/b', true, { space, refusesWrites: true }), 'ok');
+  assert.equal(statusWith('s/b', true, { space, refusesWrites: false }), 'full');
+});

@@ -1,4 +1,5 @@
 import assert from 'node:assert/strict';
+import { mkdirSync, rmdirSync } from 'node:fs';
 import { test } from 'node:test';
 import { Refusals } from '../../../../lib/nfs/heal/refusals.ts';
 import { Vetting } from '../../../../lib/nfs/heal/vetting.ts';
@@ -12,7 +13,7 @@ const EMPTY = { ...FULL, inode: '13', hasContent: false };
 async function started(folder, ...seen) {
   const vetting = new Vetting(new StateFolder(folder), 'nfscheck accept');
   await vetting.load();
-  for (const [status, top] of seen) vetting.learn([{ report: { status }, place: { mount: mountOf() }, top }]);
+  for (const [status, top] of seen) await vetting.learn([{ report: { status }, place: { mount: mountOf() }, top }]);
   await vetting.close();
   return (likeness) => vetting.vet('/m', 'filer:/srv', likeness);
 }
@@ -46,4 +47,40 @@ test('a file of version 1 is read; a damaged one is set aside, and a newer one l
   assert.match((await vetWith(stored(1))).join(), /where it had content/);
   assert.match((await vetWith('{"vers')).join(), /nothing is remembered.*,$/);
   assert.equal((await vetWith(stored(2)))[1], stored(2));
+});
+
+test('a mount of another disk is a mismatch if it is empty, a caution if not, and is not learnt', async () => {
+  const OTHER = { ...FULL, inode: '40', totalBytes: 9000 };
+  for (const [top, source, status, cautions, isLearnt] of [
+    [{ ...OTHER, hasContent: false }, 'FILER:/srv/', 'mismatch', 0, false],
+    [OTHER, 'filer:/srv', 'ok', 1, false],
+    [{ ...OTHER, hasContent: false }, 'filer:/new', 'ok', 0, true],
+    [{ ...FULL, totalBytes: 9000, hasContent: false }, 'filer:/srv', 'ok', 0, true],
+    [EMPTY, 'filer:/srv', 'ok', 0, true],
+  ]) {
+    const folder = scratchFolder();
+    await started(folder, ['ok', FULL]);
+    const vetting = new Vetting(new StateFolder(folder), 'nfscheck accept');
+    await vetting.load();
+    const row = { report: { status: 'ok' }, place: { mount: mountOf({ source }) }, top };
+    await vetting.learn([row]);
+    await vetting.close();
+    const [{ likeness }] = JSON.parse(await new StateFolder(folder).read('mounts.json')).mounts;
+    assert.deepEqual(
+      [row.report.status, row.cautions?.length ?? 0, likeness],
+      [status, cautions, isLearnt ? top : FULL],
+    );
+  }
+});
+
+test('a memory that could not be read at the start is read later, and not overwritten', async () => {
+  const folder = scratchFolder();
+  mkdirSync(`${folder}/mounts.json`);
+  const vetting = new Vetting(new StateFolder(folder), 'nfscheck accept');
+  await vetting.load();
+  rmdirSync(`${folder}/mounts.json`);
+  await started(folder, ['ok', FULL]);
+  await vetting.learn([{ report: { status: 'ok' }, place: { mount: mountOf() }, top: { ...EMPTY, totalBytes: 9000 } }]);
+  await vetting.close();
+  assert.match(await (await started(folder))(EMPTY), /where it had content/);
 });
