@@ -1,16 +1,23 @@
 import type { Readable } from 'node:stream';
 import { describeError } from '../diag/errors.ts';
+import { Capture } from '../sys/capture.ts';
 import { DeadlineError, withDeadline } from '../sys/deadline.ts';
 import { formatDuration } from '../text/duration.ts';
-import { Sudo, SudoFailed } from './asking/sudo.ts';
+import { expiredAtLogin } from './asking/prompts.ts';
+import { Sudo, SudoFailed, wantsTerminal } from './asking/sudo.ts';
 import type { Login } from './login.ts';
 import { FOR_EVER_MS } from './login-clock.ts';
-import type { Outcome, StreamName } from './results.ts';
-import type { Exit, RemoteCommand } from './transport.ts';
-import type { Errand } from './visit.ts';
+import type { HostOutput, Outcome, StreamName } from './results.ts';
+import { ProcessTag } from './running/kill.ts';
+import { commandLineFor, RUN_BY_LOGIN_SHELL } from './running/script.ts';
+import { checkTypeable, getsTerminal, keepEndingInput } from './running/terminal.ts';
+import { closeSession, type Exit, type RemoteCommand, type SessionRequest } from './transport.ts';
+import type { Errand, StartSession, Task } from './visit.ts';
 
-/** A terminal has no end of file, only this key. */
-const CONTROL_D = '\x04';
+/** Room for what PAM and sshd say of an expired password. */
+const OPENING_BYTES = 1024;
+/** For ending a command, once logged in; and then for the end of its own session. */
+const [KILL_MS, AFTER_KILL_MS] = [30_000, 5000];
 
 export interface CommandJob {
   command: string;
@@ -22,47 +29,122 @@ export interface CommandJob {
   terminal?: boolean;
   /** Runs it as root. */
   sudo?: boolean;
+  /** At the timeout or at `stop`, ends the command and all that it has started. */
+  kill?: boolean;
   stop: AbortSignal;
 }
 
+/** Throws a UsageError if any of these hosts would get its input altered. */
+export async function checkInput(job: Pick<CommandJob, 'input' | 'terminal'>, logins: Login[]): Promise<void> {
+  if (job.input && logins.some((login) => hasTerminal(job, login))) await checkTypeable(job.input());
+}
+
 export function commandErrand(job: CommandJob): Errand {
-  const { commandTimeoutMs, stop } = job;
-  const sudo = job.sudo ? new Sudo(stop) : undefined;
-  const hasTerminal = ({ settings }: Login) =>
-    job.terminal === true || settings.isOn('requesttty') || settings.get('requesttty') === 'force';
-  return {
-    requestFor: (login) => ({ command: sudo?.wrap(job.command) ?? job.command, wantsTerminal: hasTerminal(login) }),
-    async run(remote, login, output) {
-      const copy = async (name: StreamName) => {
-        for await (const chunk of remote[name]) await output.write(name, chunk);
-      };
-      const finish = async () => {
-        const talking = hasTerminal(login) ? 'stdout' : 'stderr';
-        const other = copy(talking === 'stdout' ? 'stderr' : 'stdout');
-        const afterSudo = async () => {
-          await sudo?.admit(remote, talking, login.hop.label);
-          feed(remote, job.input?.(), hasTerminal(login));
-          await copy(talking);
-        };
-        await Promise.all([other, afterSudo()]);
-        return remote.exit;
-      };
-      try {
-        return outcomeOf(await withDeadline(finish(), commandTimeoutMs || FOR_EVER_MS, stop));
-      } catch (error) {
-        const mayBeRunning = sudo?.isAtPrompt(remote) !== true;
-        if (stop.aborted) return { status: 'interrupted', mayBeRunning };
-        if (error instanceof SudoFailed)
-          return error.exit ? outcomeOf(error.exit) : { status: 'failed', reason: error.message };
-        if (!(error instanceof DeadlineError)) return { status: 'failed', reason: describeError(error), mayBeRunning };
-        return {
-          status: 'timed-out',
-          reason: `not done within ${formatDuration(commandTimeoutMs)}`,
-          mayBeRunning,
-        };
+  const sudo = job.sudo ? new Sudo(job.stop) : undefined;
+  return (login) => new CommandRun(job, login, sudo);
+}
+
+function hasTerminal({ terminal, input }: Pick<CommandJob, 'input' | 'terminal'>, login: Login): boolean {
+  return getsTerminal(login, { isAskedFor: terminal === true, hasInput: input !== undefined });
+}
+
+/** The command on one host. */
+class CommandRun implements Task {
+  readonly #job: CommandJob;
+  readonly #login: Login;
+  readonly #sudo: Sudo | undefined;
+  /** One for each host, since two of them may be one machine. */
+  readonly #tag: ProcessTag | undefined;
+  /** Where sshd and sudo speak. */
+  readonly #talking: StreamName;
+
+  constructor(job: CommandJob, login: Login, sudo: Sudo | undefined) {
+    this.#job = job;
+    this.#login = login;
+    this.#sudo = sudo;
+    this.#tag = job.kill ? new ProcessTag() : undefined;
+    this.#talking = hasTerminal(job, login) ? 'stdout' : 'stderr';
+  }
+
+  get request(): SessionRequest {
+    return { command: this.#commandLine(), wantsTerminal: this.#talking === 'stdout' };
+  }
+
+  /** In the end, the login shell always reads the command as it was given. */
+  #commandLine(): string {
+    const [sudo, tag, { command }] = [this.#sudo, this.#tag, this.#job];
+    if (!sudo) return tag ? commandLineFor(tag.runningCommand, command) : command;
+    if (!tag) return commandLineFor(sudo.around(RUN_BY_LOGIN_SHELL), command);
+    return commandLineFor(`${tag.exporting}; ${sudo.around(tag.runningCommand)}`, command);
+  }
+
+  async run(remote: RemoteCommand, output: HostOutput, startSession: StartSession): Promise<Outcome> {
+    const { commandTimeoutMs, stop } = this.#job;
+    try {
+      return await withDeadline(this.#finish(remote, output), commandTimeoutMs || FOR_EVER_MS, stop);
+    } catch (error) {
+      if (!stop.aborted && error instanceof SudoFailed) {
+        const reason = error.message + (wantsTerminal(error) ? '; add --tty' : '');
+        return error.exit ? outcomeOf(error.exit) : { status: 'failed', reason };
       }
-    },
-  };
+      const mayBeRunning = this.#sudo?.isAtPrompt(remote) !== true;
+      if (!stop.aborted && !(error instanceof DeadlineError))
+        return { status: 'failed', reason: describeError(error), mayBeRunning };
+      const cutOff: Outcome = stop.aborted
+        ? { status: 'interrupted', mayBeRunning }
+        : { status: 'timed-out', reason: `not done within ${formatDuration(commandTimeoutMs)}`, mayBeRunning };
+      return this.#tag && mayBeRunning ? this.#killed(cutOff, this.#tag, remote, startSession) : cutOff;
+    }
+  }
+
+  async #finish(remote: RemoteCommand, output: HostOutput): Promise<Outcome> {
+    const talking = this.#talking;
+    const opening = new Capture(OPENING_BYTES);
+    const copy = async (name: StreamName) => {
+      for await (const chunk of remote[name]) {
+        if (name === talking) opening.add(chunk);
+        await output.write(name, chunk);
+      }
+    };
+    const afterSudo = async () => {
+      await this.#sudo?.admit(remote, talking, this.#login.hop.label);
+      feed(remote, this.#job.input?.(), talking === 'stdout');
+      await copy(talking);
+    };
+    await Promise.all([copy(talking === 'stdout' ? 'stderr' : 'stdout'), afterSudo()]);
+    const outcome = outcomeOf(await remote.exit);
+    const expired = outcome.exitCode ? expiredAtLogin(opening.bytes().toString()) : undefined;
+    return expired ? { ...outcome, reason: expired } : outcome;
+  }
+
+  async #killed(cutOff: Outcome, tag: ProcessTag, remote: RemoteCommand, startSession: StartSession): Promise<Outcome> {
+    const adding = (words: string) => (cutOff.reason ? `${cutOff.reason}; ${words}` : words);
+    try {
+      await this.#kill(tag, startSession);
+      // Only this shows that the second login came to the same machine, and not before the command had begun.
+      const { code, signal } = await withDeadline(remote.exit, AFTER_KILL_MS).catch((): Exit => ({}));
+      if (code === undefined && signal === undefined) throw new Error('its session did not end');
+      return { ...cutOff, reason: adding('the command was ended'), mayBeRunning: false };
+    } catch (error) {
+      return { ...cutOff, reason: adding(`cannot end the command: ${describeError(error)}`) };
+    }
+  }
+
+  async #kill(tag: ProcessTag, startSession: StartSession): Promise<void> {
+    const script = 'eval "$1"';
+    const command = commandLineFor(this.#sudo?.around(script) ?? script, tag.killing);
+    const killer = await startSession({ command, wantsTerminal: this.#talking === 'stdout' });
+    const finish = async () => {
+      await this.#sudo?.admit(killer, this.#talking, this.#login.hop.label);
+      killer.stdout.resume();
+      killer.stderr.resume();
+      return killer.exit;
+    };
+    const exit = await withDeadline(finish(), KILL_MS).finally(() => closeSession(killer));
+    if (exit.code === 1) throw new Error('a process is left after SIGKILL');
+    if (exit.code === 2) throw new Error("that takes Linux's /proc, and awk");
+    if (exit.code !== 0) throw new Error(outcomeOf(exit).reason);
+  }
 }
 
 function outcomeOf({ code, signal, refusal }: Exit): Outcome {
@@ -74,8 +156,7 @@ function outcomeOf({ code, signal, refusal }: Exit): Outcome {
 }
 
 function feed({ stdin, exit, close }: RemoteCommand, source: Readable | undefined, isTerminal: boolean): void {
-  // The first one only ends a line that was left open.
-  const end = () => (isTerminal ? stdin.end(CONTROL_D.repeat(2)) : stdin.end());
+  const end = () => (isTerminal ? keepEndingInput(stdin, exit) : stdin.end());
   if (!source) return void end();
   // A command must not take a read error for the end of its input.
   source.on('error', close).on('end', end).pipe(stdin, { end: false });

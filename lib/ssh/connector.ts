@@ -74,10 +74,11 @@ export class Connector {
   }
 
   /** Rejects with NotStarted, and only when the command provably did not start. */
-  start(login: Login, request: SessionRequest): Promise<RemoteCommand> {
-    return this.#logIn(login, {
-      inProcess: async (attempt, plan) => (await ssh2()).startSession(attempt, plan, request, this.#context),
-      external: (attempt) => startSession(attempt, request, this.#context),
+  start(login: Login, request: SessionRequest, stop = this.#context.stop): Promise<RemoteCommand> {
+    const context = { ...this.#context, stop };
+    return this.#logIn(login, stop, {
+      inProcess: async (attempt, plan) => (await ssh2()).startSession(attempt, plan, request, context),
+      external: (attempt) => startSession(attempt, request, context),
     });
   }
 
@@ -91,7 +92,7 @@ export class Connector {
   async #gateway(login: Login): Promise<Gateway> {
     const key = keyOf(login);
     const open = () =>
-      this.#logIn<Gateway>(login, {
+      this.#logIn<Gateway>(login, this.#context.stop, {
         inProcess: async (attempt, plan) => (await ssh2()).Ssh2Gateway.start(attempt, plan, this.#context),
         external: (attempt) => Master.start(attempt, this.#context),
       });
@@ -103,7 +104,7 @@ export class Connector {
     return remembered(this.#gateways, key, open);
   }
 
-  async #logIn<Result>(login: Login, ways: Ways<Result>): Promise<Result> {
+  async #logIn<Result>(login: Login, stop: AbortSignal, ways: Ways<Result>): Promise<Result> {
     let gatewayFailure: unknown;
     const tryOnce = async () => {
       const gateway =
@@ -115,7 +116,7 @@ export class Connector {
       return this.#attempt(login, gateway, ways);
     };
     try {
-      return await retryUnstarted(tryOnce, this.#context.stop);
+      return await retryUnstarted(tryOnce, stop);
     } catch (error) {
       throw login.role === 'server' || error === gatewayFailure ? error : NotStarted.from(error).at(login);
     }

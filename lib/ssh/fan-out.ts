@@ -1,5 +1,5 @@
 import { settleAll } from '../sys/settle.ts';
-import { type CommandJob, commandErrand } from './command.ts';
+import { type CommandJob, checkInput, commandErrand } from './command.ts';
 import { Resolver } from './resolver.ts';
 import type { HostResult } from './results.ts';
 import type { Route } from './route.ts';
@@ -13,5 +13,6 @@ export interface FanOut extends Round, CommandJob {}
 export async function fanOut(routes: Route[], job: FanOut): Promise<HostResult[]> {
   const resolver = new Resolver(job.policy, [job.command]);
   const logins = await settleAll(routes.map((route) => resolver.resolve(route)));
+  await checkInput(job, logins);
   return visitAll(logins, job, commandErrand(job));
 }

@@ -29,6 +29,12 @@ export interface RemoteCommand {
   close(): void;
 }
 
+export function closeSession(remote: RemoteCommand): void {
+  remote.stdout.destroy();
+  remote.stderr.destroy();
+  remote.close();
+}
+
 /** One connection to a bastion or jump host, which carries the logins of both transports. */
 export interface Gateway {
   /** For ssh2. */

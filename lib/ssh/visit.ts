@@ -7,7 +7,7 @@ import { Connector } from './connector.ts';
 import type { Login } from './login.ts';
 import type { HostOutput, HostResult, Outcome } from './results.ts';
 import type { SshPolicy } from './route.ts';
-import { NotStarted, type RemoteCommand, type SessionRequest } from './transport.ts';
+import { closeSession, NotStarted, type RemoteCommand, type SessionRequest } from './transport.ts';
 
 /** How to go through many hosts, whatever is done on each. */
 export interface Round {
@@ -25,11 +25,16 @@ export interface Round {
 }
 
 /** What is done on each host. */
-export interface Errand {
-  requestFor(login: Login): SessionRequest;
+export type Errand = (login: Login) => Task;
+
+export interface Task {
+  readonly request: SessionRequest;
   /** Never rejects. */
-  run(remote: RemoteCommand, login: Login, output: HostOutput): Promise<Outcome>;
+  run(remote: RemoteCommand, output: HostOutput, startSession: StartSession): Promise<Outcome>;
 }
+
+/** Logs in to the same host once more, even after the round has been stopped. The caller closes the session. */
+export type StartSession = (request: SessionRequest) => Promise<RemoteCommand>;
 
 const SKIPPED: Outcome = { status: 'skipped' };
 
@@ -76,17 +81,18 @@ async function runOn(
   output: HostOutput,
   stop: AbortSignal,
 ): Promise<Outcome> {
+  const task = errand(login);
   let remote: RemoteCommand;
   try {
-    remote = await connector.start(login, errand.requestFor(login));
+    remote = await connector.start(login, task.request);
   } catch (error) {
     return stop.aborted ? SKIPPED : { status: NotStarted.from(error).status, reason: describeError(error) };
   }
+  const done = new AbortController();
   try {
-    return await errand.run(remote, login, output);
+    return await task.run(remote, output, (request) => connector.start(login, request, done.signal));
   } finally {
-    remote.stdout.destroy();
-    remote.stderr.destroy();
-    remote.close();
+    done.abort();
+    closeSession(remote);
   }
 }

@@ -4,11 +4,12 @@ import { makePrivateFolder } from '../../sys/files.ts';
 import { groupBy } from '../../text/collections.ts';
 import { quoted } from '../../text/printable.ts';
 import { formatSize } from '../../text/size.ts';
+import { Destination } from '../copy/destination.ts';
+import { type CopyJob, copyErrand } from '../copy/errand.ts';
 import { getAll } from '../copy/get.ts';
 import { readLocalTree } from '../copy/local-tree.ts';
 import { asBytes, inside, nameOf, remotePath } from '../copy/paths.ts';
 import { putTrees } from '../copy/put.ts';
-import { type CopyJob, copyErrand } from '../copy/transfer.ts';
 import { showTargets } from '../exec/dry-run.ts';
 import { jsonRecord, prefixedLines } from '../exec/outputs.ts';
 import { readLimits, runRound } from '../exec/round.ts';
@@ -18,14 +19,15 @@ import { warn } from '../fleet.ts';
 export async function put(flags: Invocation): Promise<number> {
   const { sources, destination } = readPaths(flags, 'sssh put web1 web2 -- nginx.conf /etc/nginx/');
   const trees = await Promise.all(sources.map((source) => readLocalTree(source, flags.has('recursive'), warn)));
-  return copyOnEach(flags, (transfer) => putTrees(trees, remotePath(destination), transfer));
+  const place = new Destination(trees, remotePath(destination));
+  return copyOnEach(flags, (transfer) => putTrees(trees, place, transfer), { after: () => place.warnIfUneven() });
 }
 
 export async function get(flags: Invocation): Promise<number> {
   const { sources, destination } = readPaths(flags, 'sssh get web1 web2 -- /var/log/syslog logs');
   const copy: CopyJob['copy'] = (transfer) =>
     getAll(sources.map(remotePath), inside(asBytes(destination), transfer.label), flags.has('recursive'), transfer);
-  return copyOnEach(flags, copy, () => makePrivateFolder(destination));
+  return copyOnEach(flags, copy, { before: () => makePrivateFolder(destination) });
 }
 
 function readPaths({ operands, dashesAt = operands.length }: Invocation, example: string) {
@@ -41,21 +43,26 @@ function readPaths({ operands, dashesAt = operands.length }: Invocation, example
   return { sources, destination };
 }
 
-async function copyOnEach(flags: Invocation, copy: CopyJob['copy'], prepare?: () => Promise<void>): Promise<number> {
+async function copyOnEach(
+  flags: Invocation,
+  copy: CopyJob['copy'],
+  { before, after }: { before?(): Promise<void>; after?(): void },
+): Promise<number> {
   const { timeoutMs } = readLimits(flags);
   const targets = await chooseTargets(flags, flags.operands.slice(0, flags.dashesAt));
   if (flags.has('dry-run')) {
     showTargets(targets, flags.has('json'));
     return 0;
   }
-  await prepare?.();
+  await before?.();
   let bytes = 0;
   const onBytes = (count: number) => {
     bytes += count;
   };
   return runRound(flags, targets, (terminal, stop) => ({
-    errand: copyErrand({ copy, timeoutMs, onBytes, stop }),
+    errand: copyErrand({ copy, timeoutMs, onBytes, stop, sudo: flags.has('sudo'), preserves: flags.has('preserve') }),
     outputsFor: (host) => [(flags.has('json') ? jsonRecord : prefixedLines)(host, terminal)],
     progress: () => `; ${formatSize(bytes)} copied`,
+    beforeSummary: async () => after?.(),
   }));
 }

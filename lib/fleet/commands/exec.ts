@@ -1,13 +1,14 @@
 import type { Invocation } from '../../cli/invocation.ts';
 import { parseText } from '../../cli/values.ts';
 import { UsageError } from '../../diag/errors.ts';
-import { commandErrand } from '../../ssh/command.ts';
+import { checkInput, commandErrand } from '../../ssh/command.ts';
 import { makePrivateFolder } from '../../sys/files.ts';
+import type { Console } from '../exec/console.ts';
 import { showTargets } from '../exec/dry-run.ts';
 import { Fold } from '../exec/fold.ts';
 import { spoolStdin } from '../exec/input.ts';
 import { filesIn, jsonRecord, prefixedLines } from '../exec/outputs.ts';
-import { readLimits, runRound } from '../exec/round.ts';
+import { readLimits, runRound, type Work } from '../exec/round.ts';
 import { chooseTargets } from '../exec/targets.ts';
 
 export async function run(flags: Invocation): Promise<number> {
@@ -22,6 +23,7 @@ export async function run(flags: Invocation): Promise<number> {
     commandTimeoutMs: readLimits(flags).timeoutMs,
     terminal: flags.has('tty'),
     sudo: flags.has('sudo'),
+    kill: flags.has('kill'),
   };
   const outDir = flags.value('out-dir', parseText);
   const targets = await chooseTargets(flags, operands.slice(0, dashesAt), command || undefined);
@@ -33,7 +35,7 @@ export async function run(flags: Invocation): Promise<number> {
   if (outDir) await makePrivateFolder(outDir);
   const input = flags.has('stdin') ? await spoolStdin() : undefined;
   const fold = flags.has('fold') ? new Fold() : undefined;
-  return runRound(flags, targets, (terminal, stop) => ({
+  const makeWork = (terminal: Console, stop: AbortSignal): Work => ({
     errand: commandErrand({ ...job, input: input?.open, stop }),
     outputsFor(host) {
       const files = outDir ? [filesIn(outDir, host)] : [];
@@ -42,5 +44,13 @@ export async function run(flags: Invocation): Promise<number> {
       return outDir ? files : [prefixedLines(host, terminal)];
     },
     beforeSummary: async () => fold?.print(terminal),
-  })).finally(() => input?.close());
+    cutOffNote: job.kill ? undefined : 'A command that is cut off is left to run, unless you give --kill.',
+  });
+  try {
+    const logins = targets.hosts.map(({ login }) => login);
+    await checkInput({ ...job, input: input?.open }, logins);
+    return await runRound(flags, targets, makeWork);
+  } finally {
+    await input?.close();
+  }
 }

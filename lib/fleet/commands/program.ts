@@ -76,6 +76,8 @@ const ROUND_OPTIONS: OptionDefinitions = {
 
 const COPY_OPTIONS: OptionDefinitions = {
   recursive: { heading: COMMON, short: 'r', help: 'copy folders, and all that is in them' },
+  preserve: { heading: COMMON, help: 'copy times and exact modes, also onto what exists' },
+  sudo: { heading: COMMON, help: "use the servers' files as root; a password is asked for once, if sudo wants one" },
   ...ROUND_OPTIONS,
   ...ROUTE_OPTIONS,
   ...GLOBAL_OPTIONS,
@@ -138,6 +140,7 @@ export const SSSH: ProgramDefinition = {
           sudo: { help: 'run it as root; a password is asked for once, if sudo wants one' },
           tty: { short: 't', help: 'give it a terminal, which joins its stderr to its stdout' },
           stdin: { help: 'give each command a copy of stdin, which is otherwise closed' },
+          kill: { help: 'at Ctrl-C or --timeout, end it and all that it has started' },
           fold: { help: 'group identical output' },
           'out-dir': { value: 'DIR', help: "write each server's output to NAME.out, and any errors to NAME.err" },
         }),
@@ -151,7 +154,8 @@ export const SSSH: ProgramDefinition = {
       name: 'put',
       operands: 'SELECTOR... -- LOCAL... REMOTE',
       operandCount: [0, MANY],
-      summary: 'copy files to many servers\nEach file appears whole or not at all, with its mode.',
+      summary:
+        'copy files to many servers\nA file that exists keeps its mode, owner and links, and is touched only once its upload is complete.',
       options: COPY_OPTIONS,
       completeOperand,
     },

@@ -1,34 +1,22 @@
-import { chmod, type FileHandle, lstat, mkdir, open, rename, rm, symlink } from 'node:fs/promises';
+import { chmod, lstat, mkdir, utimes } from 'node:fs/promises';
 import { Failure } from '../../diag/errors.ts';
 import type { Entry, Sftp } from '../../ssh/sftp/client.ts';
-import type { Attributes } from '../../ssh/sftp/packets.ts';
-import { beforeDiskWrite, unlessMissing } from '../../sys/files.ts';
+import { unlessMissing } from '../../sys/files.ts';
 import { matchesGlob } from '../../text/glob.ts';
-import {
-  checkedName,
-  inside,
-  kindOf,
-  leadsDownward,
-  MAX_DEPTH,
-  nameOf,
-  onDisk,
-  shown,
-  temporaryBeside,
-} from './paths.ts';
-import { doing, eachInParallel, type Transfer } from './transfer.ts';
+import { getFile, getLink, type Wanted } from './get-file.ts';
+import { ALL_BITS, FOLDER_BITS, mayUnlock } from './modes.ts';
+import { checkedName, inside, kindOf, MAX_DEPTH, nameOf, onDisk, shown } from './paths.ts';
+import { doing, eachInParallel, Hopeless, Misses, type Transfer } from './transfer.ts';
 
-/** Not setuid and the like, which a server must not plant here. */
-const PERMISSIONS = 0o777;
+const OWNER_BITS = 0o700;
 
-interface Item extends Attributes {
-  from: string;
-  to: string;
+interface Item extends Wanted {
   depth: number;
 }
 
 /**
  * Nothing that the server says can lead outside `folder`. Each name is one step; a folder is entered only if it is no
- * link; a file is renamed into place, which replaces a link and never follows it; and links lead only downward.
+ * link; a file replaces a link and never follows it; and links lead only downward.
  */
 export async function getAll(
   sources: string[],
@@ -36,23 +24,27 @@ export async function getAll(
   isRecursive: boolean,
   transfer: Transfer,
 ): Promise<void> {
+  const misses = new Misses(transfer);
   const taken = new Map<string, string>();
-  for (const source of sources) {
-    for await (const from of expand(transfer.sftp, source)) {
-      const found = await doing(`read ${shown(from)}`, transfer.sftp.stat(from));
-      const [kind, name] = [kindOf(found?.mode), nameOf(from)];
-      if (!found) throw new Failure(`there is no file ${shown(from)}`);
-      if (kind === 'folder' && !isRecursive) throw new Failure(`${shown(from)} is a folder; add -r`);
-      if (kind !== 'folder' && (kind !== 'file' || name === ''))
-        throw new Failure(`${shown(from)} is neither a file nor a folder`);
-      const rival = taken.get(name) ?? from;
-      if (rival !== from)
-        throw new Failure(`${shown(rival)} and ${shown(from)} have the same name; get them into two folders`);
-      taken.set(name, from);
-      await doing(`make the folder ${shown(folder)}`, ensureFolder(folder));
-      await getItem({ ...found, from, to: inside(folder, name), depth: 0 }, transfer);
-    }
-  }
+  const getNamed = async (from: string) => {
+    const found = await doing(`read ${shown(from)}`, transfer.sftp.stat(from));
+    const [kind, name] = [kindOf(found?.mode), nameOf(from)];
+    if (!found) throw new Failure(`there is no file ${shown(from)}`);
+    if (kind === 'folder' && !isRecursive) throw new Failure(`${shown(from)} is a folder; add -r`);
+    if (kind !== 'folder' && (kind !== 'file' || name === ''))
+      throw new Failure(`${shown(from)} is neither a file nor a folder`);
+    const rival = taken.get(name) ?? from;
+    if (rival !== from)
+      throw new Failure(`${shown(rival)} and ${shown(from)} have the same name; get them into two folders`);
+    taken.set(name, from);
+    await doing(`make the folder ${shown(folder)}`, ensureFolder(folder, OWNER_BITS));
+    await getItem({ ...found, from, to: inside(folder, name), depth: 0 }, transfer, misses);
+  };
+  const getMatching = async (source: string) => {
+    for await (const from of expand(transfer.sftp, source)) await misses.survive(getNamed(from));
+  };
+  for (const source of sources) await misses.survive(getMatching(source));
+  misses.throwIfAny();
 }
 
 /** `*` and `?` in the last part of a path, unless a file has that very name. */
@@ -78,18 +70,34 @@ async function* listed(sftp: Sftp, path: string): AsyncGenerator<Entry[]> {
   }
 }
 
-async function getItem(item: Item, transfer: Transfer): Promise<void> {
+async function getItem(item: Item, transfer: Transfer, misses: Misses): Promise<void> {
   transfer.checkGoingOn();
   const kind = kindOf(item.mode);
-  if (kind === 'folder') await getFolder(item, transfer);
+  if (kind === 'folder') await getFolder(item, transfer, misses);
   else if (kind === 'file') await doing(`get ${shown(item.from)}`, getFile(item, transfer));
   else if (kind === 'link') await doing(`get ${shown(item.from)}`, getLink(item, transfer));
   else await transfer.note(`left out ${shown(item.from)}, which is neither a file, a folder nor a link`);
 }
 
-async function getFolder({ from, to, depth, mode = 0 }: Item, transfer: Transfer): Promise<void> {
-  if (depth > MAX_DEPTH) throw new Failure(`${shown(from)} is deeper than the limit of ${MAX_DEPTH} folders`);
-  const isNew = await doing(`make the folder ${shown(to)}`, ensureFolder(to));
+async function getFolder(item: Item, transfer: Transfer, misses: Misses): Promise<void> {
+  const { from, to, depth, mode = 0, times } = item;
+  if (depth > MAX_DEPTH) throw new Hopeless(`${shown(from)} is deeper than the limit of ${MAX_DEPTH} folders`);
+  const wanted = mode & FOLDER_BITS;
+  const old = await doing(`make the folder ${shown(to)}`, ensureFolder(to, wanted | OWNER_BITS));
+  const isUnlocked = old !== undefined && mayUnlock(wanted, old) && (await unlock(to, old));
+  try {
+    await getEntries(item, transfer, misses);
+  } finally {
+    // As with scp, the umask applies to a new folder unless it is read-only.
+    const isExact = transfer.preserves || (old === undefined && (wanted | OWNER_BITS) !== wanted);
+    const final = isExact ? wanted : isUnlocked ? old : undefined;
+    if (final !== undefined) await doing(`set the mode of ${shown(to)}`, chmod(onDisk(to), final));
+    if (transfer.preserves && times) await doing(`set the times of ${shown(to)}`, utimes(onDisk(to), ...times));
+  }
+}
+
+async function getEntries({ from, to, depth }: Item, transfer: Transfer, misses: Misses): Promise<void> {
+  const get = (item: Item) => misses.survive(getItem(item, transfer, misses));
   for await (const page of listed(transfer.sftp, from)) {
     transfer.checkGoingOn();
     const items = page.map(({ name, ...attributes }) => ({
@@ -100,74 +108,23 @@ async function getFolder({ from, to, depth, mode = 0 }: Item, transfer: Transfer
     }));
     // Only files go side by side, so that no link can appear between a look at a folder and its use.
     const isFile = (item: Item) => kindOf(item.mode) === 'file';
-    await eachInParallel(items.filter(isFile), (item) => getItem(item, transfer));
-    for (const item of items.filter((one) => !isFile(one))) await getItem(item, transfer);
+    await eachInParallel(items.filter(isFile), get);
+    for (const item of items.filter((one) => !isFile(one))) await get(item);
   }
-  // We keep the right to write in it, for the next run.
-  if (isNew) await chmod(onDisk(to), (mode & PERMISSIONS) | 0o700);
 }
 
-/** False if it was there already. */
-async function ensureFolder(path: string): Promise<boolean> {
+/** Gives its mode if it was there already. */
+async function ensureFolder(path: string, mode: number): Promise<number | undefined> {
   const existing = await unlessMissing(lstat(onDisk(path)));
   if (existing && !existing.isDirectory()) throw new Failure('a file or link has that name');
-  if (!existing) await mkdir(onDisk(path), 0o700);
-  return !existing;
+  if (!existing) await mkdir(onDisk(path), mode);
+  return existing && existing.mode & ALL_BITS;
 }
 
-async function getLink({ from, to }: Item, transfer: Transfer): Promise<void> {
-  const target = await transfer.sftp.readLink(from);
-  if (!leadsDownward(target))
-    return transfer.note(`left out the link ${shown(from)}, since ${shown(target)} may lead outside the copy`);
-  await putInPlace(to, transfer, (temporary) => symlink(onDisk(target), temporary));
-}
-
-async function getFile({ from, to, size = 0, mode = 0 }: Item, transfer: Transfer): Promise<void> {
-  const handle = await transfer.sftp.openToRead(from);
-  await putInPlace(to, transfer, async (temporary) => {
-    const file = await open(temporary, 'wx', 0o600);
-    try {
-      await receive(handle, file, size, transfer);
-      await file.chmod(mode & PERMISSIONS);
-    } finally {
-      await file.close();
-    }
-  });
-  await transfer.sftp.close(handle);
-}
-
-async function putInPlace(to: string, transfer: Transfer, make: (temporary: Buffer) => Promise<void>): Promise<void> {
-  const temporary = onDisk(temporaryBeside(to));
-  try {
-    await make(temporary);
-    await rename(temporary, onDisk(to));
-  } catch (error) {
-    await rm(temporary, { force: true }).catch(() => {});
-    throw error;
-  }
-  transfer.countFile();
-}
-
-/** Reads to the end, and not to `sizeHint`: a log may have grown, and a file of /proc claims to be empty. */
-async function receive(handle: Buffer, file: FileHandle, sizeHint: number, transfer: Transfer): Promise<void> {
-  let [next, end] = [0, Number.POSITIVE_INFINITY];
-  const receiveChunk = async () => {
-    const limit = next + transfer.sftp.chunkBytes;
-    let offset = next;
-    next = limit;
-    while (offset < Math.min(limit, end)) {
-      transfer.checkGoingOn();
-      const data = await transfer.sftp.read(handle, offset, limit - offset);
-      if (data.length === 0) end = Math.min(end, offset);
-      beforeDiskWrite();
-      // A disk that is filling up may take only a part, and the rest is asked for again.
-      const { bytesWritten } = await file.write(data, 0, data.length, offset);
-      transfer.countBytes(bytesWritten);
-      offset += bytesWritten;
-    }
-    return next < end;
-  };
-  await transfer.inChunks(sizeHint, receiveChunk);
-  // What it gained after the first sight of its end would follow a hole.
-  await file.truncate(end);
+/** False if the folder is another user's. */
+function unlock(path: string, mode: number): Promise<boolean> {
+  return chmod(onDisk(path), mode | OWNER_BITS).then(
+    () => true,
+    () => false,
+  );
 }

@@ -7,7 +7,7 @@ export interface LocalEntry {
   path: string;
   /** From the top of its tree; empty for the top itself. */
   relative: string;
-  stats: Pick<Stats, 'mode' | 'size' | 'mtimeMs'>;
+  stats: Pick<Stats, 'mode' | 'size' | 'atimeMs' | 'mtimeMs'>;
   linkTarget?: string;
 }
 
@@ -21,7 +21,7 @@ export async function readLocalTree(
   const visit = async (path: string, relative: string, depth: number): Promise<void> => {
     const read = <Result>(work: Promise<Result>) =>
       work.catch((cause) => Promise.reject(new UsageError(`cannot read ${shown(path)}`, { cause })));
-    const { mode, size, mtimeMs } = await read((depth === 0 ? stat : lstat)(onDisk(path)));
+    const { mode, size, atimeMs, mtimeMs } = await read((depth === 0 ? stat : lstat)(onDisk(path)));
     const kind = kindOf(mode);
     if (kind === 'other' && depth === 0) throw new UsageError(`${shown(path)} is neither a file nor a folder`);
     if (kind === 'other') return warn(`left out ${shown(path)}, which is neither a file, a folder nor a link`);
@@ -30,7 +30,7 @@ export async function readLocalTree(
 
     if (kind === 'file') await read(access(onDisk(path), constants.R_OK));
     const linkTarget = kind === 'link' ? await read(readlink(onDisk(path), 'latin1')) : undefined;
-    entries.push({ path, relative, stats: { mode, size, mtimeMs }, linkTarget });
+    entries.push({ path, relative, stats: { mode, size, atimeMs, mtimeMs }, linkTarget });
     for (const name of kind === 'folder' ? await read(readdir(onDisk(path), 'latin1')) : [])
       await visit(inside(path, name), relative ? inside(relative, name) : name, depth + 1);
   };

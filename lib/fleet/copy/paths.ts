@@ -34,9 +34,14 @@ export function nameOf(path: string): string {
   return name === '.' || name === '..' ? '' : name;
 }
 
+/** Another name in the same folder. */
+export function beside(path: string, name: string): string {
+  return path.slice(0, path.lastIndexOf('/') + 1) + name;
+}
+
 /** In the same folder, so that renaming it is one step. */
 export function temporaryBeside(path: string): string {
-  return `${path.slice(0, path.lastIndexOf('/') + 1)}.sssh-${crypto.randomUUID().slice(0, 13)}.tmp`;
+  return beside(path, `.sssh-${crypto.randomUUID().slice(0, 13)}.tmp`);
 }
 
 export function kindOf(mode = 0): 'file' | 'folder' | 'link' | 'other' {

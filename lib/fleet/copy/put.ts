@@ -1,104 +1,106 @@
-import { open } from 'node:fs/promises';
 import { Failure } from '../../diag/errors.ts';
-import type { Sftp } from '../../ssh/sftp/client.ts';
 import type { Attributes } from '../../ssh/sftp/packets.ts';
+import { settleAll } from '../../sys/settle.ts';
+import type { Destination } from './destination.ts';
 import type { LocalEntry } from './local-tree.ts';
-import { inside, kindOf, nameOf, onDisk, shown, temporaryBeside } from './paths.ts';
-import { doing, eachInParallel, type Transfer } from './transfer.ts';
+import { planFolder, UNFINISHED } from './modes.ts';
+import { inside, kindOf, shown } from './paths.ts';
+import { putEntry } from './put-file.ts';
+import { doing, eachInParallel, Misses, type Transfer } from './transfer.ts';
+import { timesOf } from './upload.ts';
 
-const PERMISSIONS = 0o7777;
+/** A folder on the server that is ready to be written in. */
+interface Folder {
+  path: string;
+  isNew: boolean;
+  /** To set once it has been filled. */
+  finishing: Attributes | undefined;
+}
 
-/** As cp does: into `destination` if that is a folder, and else under that name. */
-export async function putTrees(trees: LocalEntry[][], destination: string, transfer: Transfer): Promise<void> {
-  const { sftp } = transfer;
-  const isFolder = kindOf((await doing(`look at ${shown(destination)}`, sftp.stat(destination)))?.mode) === 'folder';
-  const isOneFolder = trees.length === 1 && kindOf(trees[0]?.[0]?.stats.mode) === 'folder';
-  if (!isFolder && !isOneFolder && (trees.length > 1 || destination.endsWith('/')))
-    throw new Failure(`there is no folder ${shown(destination)}`);
-  const entries = trees.flatMap((tree) => {
-    const top = isFolder ? inside(destination, nameOf(tree[0]?.path ?? '')) : destination;
-    return tree.map((entry) => ({ entry, to: inside(top, entry.relative) }));
-  });
-  const isFolderEntry = ({ entry }: (typeof entries)[number]) => kindOf(entry.stats.mode) === 'folder';
+interface Placed {
+  entry: LocalEntry;
+  to: string;
+  /** Its folder has just been made. */
+  isNew: boolean;
+}
 
-  const made: typeof entries = [];
-  for (const folder of entries.filter(isFolderEntry)) {
-    transfer.checkGoingOn();
-    if (await doing(`make the folder ${shown(folder.to)}`, ensureFolder(sftp, folder.to))) made.push(folder);
-  }
+/** Makes the folders, copies the files, and then finishes the folders, however the rest has gone. */
+export async function putTrees(trees: LocalEntry[][], destination: Destination, transfer: Transfer): Promise<void> {
+  const tops = await destination.topsOn(transfer);
+  const misses = new Misses(transfer);
+  const folders: Folder[] = [];
+  const files: Placed[] = [];
+  const makeFolders = async (tree: LocalEntry[], top: string) => {
+    const ready = new Map<string, Folder | undefined>();
+    for (const entry of tree) {
+      const parent = ready.get(entry.relative.replace(/\/?[^/]*$/, ''));
+      if (entry.relative !== '' && !parent) continue;
+      const placed = { entry, to: inside(top, entry.relative), isNew: parent?.isNew === true };
+      if (kindOf(entry.stats.mode) !== 'folder') {
+        files.push(placed);
+        continue;
+      }
+      transfer.checkGoingOn();
+      const folder = await misses.survive(
+        doing(`make the folder ${shown(placed.to)}`, prepareFolder(placed, transfer)),
+      );
+      ready.set(entry.relative, folder);
+      if (folder) folders.push(folder);
+    }
+  };
+  let isWhole = false;
   try {
-    await eachInParallel(
-      entries.filter((one) => !isFolderEntry(one)),
-      ({ entry, to }) => doing(`write ${shown(to)}`, putEntry(entry, to, transfer)),
+    for (const [at, tree] of trees.entries()) await makeFolders(tree, tops[at] as string);
+    await eachInParallel(files, ({ entry, to, isNew }) =>
+      misses.survive(doing(`write ${shown(to)}`, putEntry(entry, to, isNew, transfer))),
     );
+    misses.throwIfAny();
+    isWhole = true;
   } finally {
-    // Last, since a folder's mode may forbid writing in it.
-    for (const { entry, to } of made.reverse())
-      await doing(`set the mode of ${shown(to)}`, sftp.setAttributes(to, { mode: entry.stats.mode & PERMISSIONS }));
+    const finished = finishFolders(folders, transfer);
+    if (isWhole) await finished;
+    // An empty folder would not be known for ours when the put is run again.
+    else await Promise.allSettled([finished, folders[0]?.isNew && transfer.sftp.removeEmptyFolder(folders[0].path)]);
   }
 }
 
-/** False if it was there already. */
-async function ensureFolder(sftp: Sftp, path: string): Promise<boolean> {
-  const existing = await sftp.stat(path);
+async function prepareFolder({ entry, to, isNew: mustBeNew }: Placed, transfer: Transfer): Promise<Folder> {
+  const { sftp, preserves } = transfer;
+  const existing = mustBeNew ? undefined : await sftp.stat(to);
   if (existing && kindOf(existing.mode) !== 'folder') throw new Failure('a file has that name');
-  if (!existing) await sftp.makeFolder(path);
-  return !existing;
+  const mode = existing ? (existing.mode ?? 0) : await makeFolder(to, transfer);
+  const { during, after } = planFolder(entry.stats.mode, mode, preserves);
+  // A folder of another user's may be writable as it is.
+  const isOurs = during === undefined || (await setMode(to, during, existing !== undefined, transfer));
+  const times = preserves ? timesOf(entry) : undefined;
+  const hasMore = times || (isOurs && after !== undefined);
+  return { path: to, isNew: !existing, finishing: hasMore ? { mode: after, times } : undefined };
 }
 
-async function putEntry(entry: LocalEntry, wanted: string, transfer: Transfer): Promise<void> {
-  const { sftp } = transfer;
-  transfer.checkGoingOn();
-  const found = await sftp.stat(wanted, { followsLink: false });
-  // As scp does, a file is written through a link that is there, such as /etc/resolv.conf.
-  const linked = kindOf(found?.mode) === 'link' && entry.linkTarget === undefined ? await sftp.stat(wanted) : undefined;
-  const [to, old] = linked ? [await sftp.realPath(wanted), linked] : [wanted, found];
-  if (old && !['file', 'link'].includes(kindOf(old.mode))) throw new Failure('what has that name is not a file');
+/** Gives its mode, with any setgid bit that it has inherited. */
+async function makeFolder(path: string, { sftp }: Transfer): Promise<number> {
+  const [, made] = await settleAll([sftp.makeFolder(path, UNFINISHED), sftp.stat(path)]);
+  return ((made?.mode ?? 0) & ~0o777) | UNFINISHED;
+}
 
-  const temporary = temporaryBeside(to);
+async function setMode(path: string, mode: number, mayFail: boolean, { sftp }: Transfer): Promise<boolean> {
   try {
-    if (entry.linkTarget === undefined) await send(entry, temporary, old?.owner, transfer);
-    else await sftp.makeLink(entry.linkTarget, temporary);
-    transfer.checkGoingOn();
-    await sftp.rename(temporary, to);
+    await sftp.setAttributes(path, { mode });
+    return true;
   } catch (error) {
-    await sftp.remove(temporary).catch(() => {});
+    if (mayFail) return false;
     throw error;
   }
-  transfer.countFile();
 }
 
-async function send(
-  { path, stats }: LocalEntry,
-  to: string,
-  owner: Attributes['owner'],
-  transfer: Transfer,
-): Promise<void> {
-  const { sftp } = transfer;
-  const changed = () => new Failure(`${shown(path)} changed while it was being copied`);
-  const file = await doing(`read ${shown(path)}`, open(onDisk(path)));
-  try {
-    const handle = await sftp.create(to);
-    let next = 0;
-    const sendChunk = async () => {
-      transfer.checkGoingOn();
-      const [offset, length] = [next, Math.min(sftp.chunkBytes, stats.size - next)];
-      if (length <= 0) return false;
-      next += length;
-      const { bytesRead, buffer } = await file.read(Buffer.allocUnsafe(length), 0, length, offset);
-      if (bytesRead < length) throw changed();
-      await sftp.write(handle, offset, buffer);
-      transfer.countBytes(length);
-      return next < stats.size;
-    };
-    await transfer.inChunks(stats.size, sendChunk);
-    const [now, beyond] = await Promise.all([file.stat(), file.read(Buffer.alloc(1), 0, 1, stats.size)]);
-    if (now.mtimeMs !== stats.mtimeMs || beyond.bytesRead > 0) throw changed();
-    // The file that it replaces keeps its owner, where this user may give a file away. That clears setuid, so it comes first.
-    if (owner) await sftp.setAttributes(handle, { owner }).catch(() => {});
-    await sftp.setAttributes(handle, { mode: stats.mode & PERMISSIONS });
-    await sftp.close(handle);
-  } finally {
-    await file.close();
-  }
+/** The deepest first, since a folder's mode may forbid entering it. All at once, for there is little time after Ctrl-C. */
+function finishFolders(folders: Folder[], { sftp }: Transfer): Promise<unknown> {
+  return settleAll(
+    folders
+      .toReversed()
+      .map(
+        ({ path, finishing }) =>
+          finishing && doing(`set the mode of ${shown(path)}`, sftp.setAttributes(path, finishing)),
+      ),
+  );
 }

@@ -25,6 +25,8 @@ export interface Work {
   /** Added to the progress line. */
   progress?(): string;
   beforeSummary?(): Promise<void>;
+  /** For the summary, if Ctrl-C or the timeout has left something running. */
+  cutOffNote?: string;
 }
 
 export function readLimits(flags: Invocation): Limits {
@@ -80,7 +82,7 @@ export async function runRound(
   });
   await work.beforeSummary?.();
   const labelled = results.map((result, at) => ({ ...result, label: hosts[at]?.label ?? '' }));
-  await terminal.write('stderr', `${formatSummary(labelled, monotonicMs() - startMs).join('\n')}\n`);
+  await terminal.write('stderr', `${formatSummary(labelled, monotonicMs() - startMs, work.cutOffNote).join('\n')}\n`);
   if (results.every(({ status }) => status === 'ok')) return 0;
   return stop.signal.aborted ? INTERRUPTED : 1;
 }

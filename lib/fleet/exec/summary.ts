@@ -16,7 +16,7 @@ export function countStatuses(results: HostResult[]): string {
   ).join(', ');
 }
 
-export function formatSummary(results: Labelled[], elapsedMs: number): string[] {
+export function formatSummary(results: Labelled[], elapsedMs: number, cutOffNote?: string): string[] {
   const lines = HOST_STATUSES.filter((status) => status !== 'ok').flatMap((status) =>
     [
       ...groupBy(
@@ -26,6 +26,7 @@ export function formatSummary(results: Labelled[], elapsedMs: number): string[] 
     ].map(([reason, hosts]) => `${spelled(status)}: ${nameHosts(hosts, MAX_NAMED)}${reason ? `: ${reason}` : ''}`),
   );
   const running = results.filter(({ mayBeRunning }) => mayBeRunning);
+  if (cutOffNote && running.some(({ status }) => status !== 'failed')) lines.push(cutOffNote);
   if (running.length > 0) lines.push(`The command may still be running on: ${nameHosts(running, running.length)}`);
   return [...lines, `${plural(results.length, 'host')} in ${formatDuration(elapsedMs)}: ${countStatuses(results)}`].map(
     printable,

@@ -8,6 +8,8 @@ import { type Loan, SharedPassword } from './shared-password.ts';
 
 /** While no server has accepted it. One may just lack the account. */
 const MAX_PASSWORD_REFUSALS = 3;
+/** A server that takes longer to judge the password holds up the others no more. */
+const TRIAL_MS = 15_000;
 
 /** Answers the questions of one login. */
 export interface Answerer {
@@ -29,6 +31,7 @@ export class Asking {
     this.#password = new SharedPassword({
       ask: async () => keepSecret(password),
       isSpent: (refusals, wasEverAccepted) => !wasEverAccepted && refusals >= MAX_PASSWORD_REFUSALS,
+      trialMs: TRIAL_MS,
     });
   }
 

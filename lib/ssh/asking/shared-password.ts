@@ -1,4 +1,5 @@
 import { Failure } from '../../diag/errors.ts';
+import { pause } from '../../sys/clock.ts';
 import { listSome } from '../../text/printable.ts';
 
 export type Verdict = 'accepted' | 'refused' | 'unknown';
@@ -14,6 +15,8 @@ export interface PasswordRules {
   ask(): Promise<string>;
   /** Whether so many refusals end its use. */
   isSpent(refusals: number, wasEverAccepted: boolean): boolean;
+  /** How long the others wait for one host's verdict. */
+  trialMs: number;
 }
 
 /** One password for many hosts. Until one has accepted it they try it in turn, so that a typo locks no account. */
@@ -37,17 +40,19 @@ export class SharedPassword {
       throw new Failure(`the password was not tried, since ${listSome(this.#refusedBy, 3)} refused it`);
 
     let endTrial: (() => void) | undefined;
-    if (!this.#wasAccepted)
-      this.#trial = new Promise((resolve) => {
-        endTrial = resolve;
+    if (!this.#wasAccepted) {
+      const ended = new AbortController();
+      endTrial = () => ended.abort();
+      this.#trial = pause(this.#rules.trialMs, ended.signal).then(() => {
+        this.#trial = undefined;
       });
+    }
     let isSettled = false;
     const settle = (verdict: Verdict) => {
       if (isSettled) return;
       isSettled = true;
       if (verdict === 'accepted') this.#wasAccepted = true;
       if (verdict === 'refused') this.#refusedBy.push(host);
-      if (endTrial) this.#trial = undefined;
       endTrial?.();
     };
     return { password, settle };

@@ -1,15 +1,20 @@
-import { once } from 'node:events';
-import type { Readable } from 'node:stream';
 import { describeError, Failure } from '../../diag/errors.ts';
 import { keepSecret } from '../../diag/secrets.ts';
+import { formatDuration } from '../../text/duration.ts';
 import { shellQuote } from '../../text/shell-words.ts';
 import type { StreamName } from '../results.ts';
+import { Listener } from '../running/listener.ts';
+import { Mark } from '../running/script.ts';
 import type { Exit, RemoteCommand } from '../transport.ts';
 import { askPerson, canAsk } from './person.ts';
+import { expiredAtLogin, kindOfPrompt, type Prompt, promptAtEnd, unexpectedPrompt } from './prompts.ts';
 import { HOW_TO_ASK } from './refusals.ts';
 import { type Loan, SharedPassword } from './shared-password.ts';
 
-const MAX_PREAMBLE_BYTES = 64 << 10;
+/** How long a host may be silent: after a question, within any other line, and else, as for a tap on a phone. */
+const PATIENCE_MS = { question: 1500, openLine: 10_000, silence: 120_000 };
+/** Others wait no longer than this for the first host's verdict. PAM refuses a password within a few seconds. */
+const TRIAL_MS = 10_000;
 
 /** The command never started. */
 export class SudoFailed extends Failure {
@@ -18,12 +23,12 @@ export class SudoFailed extends Failure {
 }
 
 /**
- * Runs commands through sudo. Its prompt is a random mark, and another mark tells that it has let us through.
- * The password goes only to the first, and the command's stdin only after the second.
+ * Runs scripts through sudo. One mark tells that sudo is starting, and another that it has let us through.
+ * The password goes only to a prompt between the two, and the command's stdin only after the second.
  */
 export class Sudo {
-  readonly #prompt = `sssh-password-${crypto.randomUUID()}`;
-  readonly #admitted = `sssh-root-${crypto.randomUUID()}`;
+  readonly #starting = new Mark();
+  readonly #admitted = new Mark();
   readonly #password: SharedPassword;
   readonly #atPrompt = new WeakSet<RemoteCommand>();
 
@@ -34,45 +39,43 @@ export class Sudo {
       if (password === undefined) throw new Failure('sudo wants a password, and none was given');
       return keepSecret(password);
     };
-    this.#password = new SharedPassword({ ask, isSpent: (refusals) => refusals > 0 });
+    this.#password = new SharedPassword({ ask, isSpent: (refusals) => refusals > 0, trialMs: TRIAL_MS });
   }
 
-  /** The login shell still reads the command, as it does without sudo. */
-  wrap(command: string): string {
-    // In two pieces, so that sudo prints no mark when it quotes a command that it refuses.
-    const [start, rest] = [this.#admitted.slice(0, 4), this.#admitted.slice(4)];
-    const script = `printf %s%s ${start} ${rest} >&2; exec "$0" -c "$1"`;
-    return `sudo -S -p ${this.#prompt} -- /bin/sh -c ${shellQuote(script)} "$SHELL" ${shellQuote(command)}`;
+  /**
+   * A script that runs `script` as root, with the same $0 and $1. It sets no prompt with -p, since sudo would show that
+   * in place of every question of PAM's, a one-time code's too. sudo speaks English, and the script gets its locale back.
+   */
+  around(script: string): string {
+    const restoreLocale = 'if [ "$LC_ALL" = C ]; then if [ "$2" ]; then LC_ALL=$2; else unset LC_ALL; fi; fi';
+    // If we have given up and gone, the mark cannot be written, and nothing runs.
+    const asRoot = `${restoreLocale}; ${this.#admitted.printing} >&2 || exit; ${script}`;
+    return [
+      'set -- "$1" "$LC_ALL"; unset SUDO_PROMPT; export LC_ALL=C',
+      `${this.#starting.printing} >&2`,
+      `exec sudo -S -- /bin/sh -c ${shellQuote(asRoot)} "$0" "$@"`,
+    ].join('; ');
   }
 
-  /** Resolves once the command is running as root. Nothing that sudo says is passed on as output. */
+  /** Resolves once the script is running as root. Nothing that sudo says is passed on as output. */
   async admit(remote: RemoteCommand, talking: StreamName, host: string): Promise<void> {
-    const stream = remote[talking];
-    let loan: Loan | undefined;
-    let said = Buffer.alloc(0);
+    const listener = new Listener(remote[talking]);
+    const early = await hear(listener, this.#starting);
+    if (early !== 'mark') throw await beforeSudo(early, listener.said, remote);
+    listener.forget();
+
+    const first = await hear(listener, this.#admitted, (prompt) => kindOfPrompt(prompt) === 'password');
+    if (first === 'mark') return;
+    if (typeof first === 'string') throw await endedWithout(first, listener.said, remote);
+    if (kindOfPrompt(first.text) !== 'password') throw new SudoFailed(unexpectedPrompt('sudo', first.text));
+
+    const loan = await this.#borrow(remote, host);
     try {
-      for (let chunk = await nextChunk(stream); chunk; chunk = await nextChunk(stream)) {
-        said = Buffer.concat([said.subarray(-MAX_PREAMBLE_BYTES), chunk]);
-        const admittedAt = said.indexOf(this.#admitted);
-        if (admittedAt >= 0) {
-          loan?.settle('accepted');
-          return stream.unshift(said.subarray(admittedAt + this.#admitted.length));
-        }
-        // Only a prompt that ends the output is waiting for an answer.
-        if (!said.toString('latin1').trimEnd().endsWith(this.#prompt)) continue;
-        if (loan) {
-          loan.settle('refused');
-          throw new SudoFailed('sudo refused the password');
-        }
-        this.#atPrompt.add(remote);
-        loan = await this.#borrow(host);
-        this.#atPrompt.delete(remote);
-        remote.stdin.write(`${loan.password}\n`);
-        said = Buffer.alloc(0);
-      }
-      throw this.#explain(said.toString(), await remote.exit, loan);
+      listener.forget();
+      remote.stdin.write(`${loan.password}\n`);
+      await this.#awaitVerdict(listener, first, loan, remote);
     } finally {
-      loan?.settle('unknown');
+      loan.settle('unknown');
     }
   }
 
@@ -81,38 +84,79 @@ export class Sudo {
     return this.#atPrompt.has(remote);
   }
 
-  async #borrow(host: string): Promise<Loan> {
+  async #borrow(remote: RemoteCommand, host: string): Promise<Loan> {
+    this.#atPrompt.add(remote);
     try {
-      return await this.#password.lendTo(host);
+      const loan = await this.#password.lendTo(host);
+      this.#atPrompt.delete(remote);
+      return loan;
     } catch (error) {
       throw new SudoFailed(describeError(error));
     }
   }
 
-  #explain(said: string, exit: Exit, loan: Loan | undefined): SudoFailed {
-    // With passwd_tries=1 there is no second prompt, and its words may be in any language.
-    if (loan && exit.code !== undefined && !/sudoers|not allowed/.test(said)) loan.settle('refused');
-    const hidden = loan?.password ? said.replaceAll(loan.password, '[secret]') : said;
-    const lastLine = hidden
-      .split(/[\r\n]+/)
-      .findLast((line) => line.trim() !== '' && !/will be reported|been reported/.test(line));
-    const words = lastLine?.replace(/ to execute .* as /, ' to run a shell as ').trim() ?? `exit status ${exit.code}`;
-    const failure = new SudoFailed(
-      `sudo did not run it: ${words}${/must have a tty/.test(words) ? '; add --tty' : ''}`,
-    );
-    if (exit.code === undefined) failure.exit = exit;
-    return failure;
+  async #awaitVerdict(listener: Listener, answered: Prompt, loan: Loan, remote: RemoteCommand): Promise<void> {
+    const next = await hear(listener, this.#admitted, (prompt) => prompt === answered.text);
+    if (next === 'mark') return loan.settle('accepted');
+    const hidden = (text: string) => (loan.password ? text.replaceAll(loan.password, '[secret]') : text);
+    if (typeof next === 'string') {
+      const failure = await endedWithout(next, hidden(listener.said), remote);
+      // With passwd_tries=1 there is no second prompt, and sudoers may set the words of the refusal.
+      const hasOtherCause =
+        next === 'silence' || failure.exit || /sudoers|not allowed|expired|account/.test(listener.said);
+      if (!hasOtherCause) loan.settle('refused');
+      throw failure;
+    }
+    // Before it asks again, sudo complains.
+    if (next.text === answered.text && /\p{L}.*[\r\n]/u.test(listener.said)) {
+      loan.settle('refused');
+      throw new SudoFailed('sudo refused the password');
+    }
+    if (kindOfPrompt(next.text) === 'password change') loan.settle('accepted');
+    throw new SudoFailed(unexpectedPrompt('sudo', hidden(next.text)));
   }
 }
 
-/** Undefined at the end of the stream. */
-async function nextChunk(stream: Readable): Promise<Buffer | undefined> {
+/** Listens until the mark, or until the host waits at a prompt. For a question that is expected, no pause is awaited. */
+async function hear(
+  listener: Listener,
+  mark: Mark,
+  isExpected = (_prompt: string) => false,
+): Promise<'mark' | 'silence' | 'end' | Prompt> {
   for (;;) {
-    const chunk = stream.read();
-    if (chunk) return chunk;
-    if (stream.readableEnded || stream.destroyed) return undefined;
-    const done = new AbortController();
-    const events = ['readable', 'end', 'close'].map((name) => once(stream, name, { signal: done.signal }));
-    await Promise.race(events).finally(() => done.abort());
+    const prompt = promptAtEnd(listener.said);
+    if (prompt?.isQuestion && prompt.isOpen && isExpected(prompt.text)) return prompt;
+    const patienceMs = PATIENCE_MS[prompt ? (prompt.isQuestion ? 'question' : 'openLine') : 'silence'];
+    const heard = await listener.listen(mark, patienceMs);
+    if (heard !== 'more') return heard === 'silence' && prompt ? prompt : heard;
   }
+}
+
+/** What went wrong in sshd or a login script. */
+async function beforeSudo(heard: 'silence' | 'end' | Prompt, said: string, remote: RemoteCommand): Promise<SudoFailed> {
+  const expired = expiredAtLogin(said);
+  if (expired) return new SudoFailed(expired);
+  return typeof heard === 'string'
+    ? endedWithout(heard, said, remote)
+    : new SudoFailed(unexpectedPrompt('it', heard.text));
+}
+
+async function endedWithout(heard: 'silence' | 'end', said: string, remote: RemoteCommand): Promise<SudoFailed> {
+  const lastLine = said
+    .split(/[\r\n]+/)
+    .findLast((line) => line.trim() !== '' && !/will be reported|been reported/.test(line));
+  const words = lastLine?.replace(/ to execute .* as /, ' to run a shell as ').trim();
+  if (heard === 'silence')
+    return new SudoFailed(
+      `sudo did not run it within ${formatDuration(PATIENCE_MS.silence)}${words ? `: ${words}` : ''}`,
+    );
+  const exit = await remote.exit;
+  const failure = new SudoFailed(`sudo did not run it: ${words ?? `exit status ${exit.code}`}`);
+  if (exit.code === undefined) failure.exit = exit;
+  return failure;
+}
+
+/** sudoers has `requiretty`. */
+export function wantsTerminal({ message }: SudoFailed): boolean {
+  return /must have a tty/.test(message);
 }

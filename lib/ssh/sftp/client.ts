@@ -14,12 +14,14 @@ import {
 // biome-ignore format: a table
 const ASK = {
   init: 1, open: 3, close: 4, read: 5, write: 6, lstat: 7, setstat: 9, fsetstat: 10, opendir: 11, readdir: 12, remove: 13,
-  mkdir: 14, realpath: 16, stat: 17, rename: 18, readlink: 19, symlink: 20, extended: 200,
+  mkdir: 14, rmdir: 15, realpath: 16, stat: 17, rename: 18, readlink: 19, symlink: 20, extended: 200,
 };
 const REPLY = { version: 2, status: 101, handle: 102, data: 103, name: 104, attributes: 105, extended: 201 };
-const [OK, END_OF_FILE, NO_SUCH_FILE] = [0, 1, 2];
+const [OK, END_OF_FILE, NO_SUCH_FILE, PERMISSION_DENIED] = [0, 1, 2, 3];
 const [FOR_READING, FOR_WRITING, CREATE, EXCLUSIVE] = [0x1, 0x2, 0x8, 0x20];
 const POSIX_RENAME = 'posix-rename@openssh.com';
+const COPY_DATA = 'copy-data';
+const FSTATVFS = 'fstatvfs@openssh.com';
 const LIMITS = 'limits@openssh.com';
 /** Every server takes this much in one request. */
 const SAFE_CHUNK_BYTES = 32 << 10;
@@ -32,7 +34,7 @@ export interface Entry extends Attributes {
 
 export class SessionEnded extends Failure {}
 
-class Refused extends Failure {
+export class Refused extends Failure {
   readonly status: number;
 
   constructor(status: number, words: string) {
@@ -43,6 +45,10 @@ class Refused extends Failure {
         : clip(words, 200).toLowerCase(),
     );
     this.status = status;
+  }
+
+  get isDenial(): boolean {
+    return this.status === PERMISSION_DENIED;
   }
 }
 
@@ -60,6 +66,7 @@ export class Sftp {
   readonly #extensions = new Set<string>();
   #lastId = 0;
   #failure: unknown;
+  #held: Buffer[] | undefined;
 
   constructor({ stdin, stdout }: { stdin: Writable; stdout: Readable }) {
     this.#input = stdin;
@@ -71,7 +78,9 @@ export class Sftp {
         this.#fail(error);
       }
     });
-    stdout.on('close', () => this.#fail(new SessionEnded('the connection was lost')));
+    const lose = () => this.#fail(new SessionEnded('the connection was lost'));
+    if (stdout.destroyed) lose();
+    stdout.on('close', lose).resume();
   }
 
   async start(): Promise<void> {
@@ -91,20 +100,59 @@ export class Sftp {
     );
   }
 
+  /** No request can succeed any more. */
+  get isBroken(): boolean {
+    return this.#failure !== undefined;
+  }
+
+  /** OpenSSH can, from 9.0. */
+  get canCopy(): boolean {
+    return this.#extensions.has(COPY_DATA);
+  }
+
+  /** Sends the requests that `ask` makes in one piece, so that they arrive together. The server keeps their order. */
+  together<Result>(ask: () => Result): Result {
+    const held: Buffer[] = [];
+    this.#held = held;
+    try {
+      return ask();
+    } finally {
+      this.#held = undefined;
+      if (held.length > 0) this.#input.write(Buffer.concat(held));
+    }
+  }
+
   /** Undefined if there is no such file. */
   async stat(path: string, { followsLink = true } = {}): Promise<Attributes | undefined> {
     const reply = await unless(NO_SUCH_FILE, this.#ask(followsLink ? ASK.stat : ASK.lstat, REPLY.attributes, path));
     return reply?.attributes();
   }
 
-  async openToRead(path: string): Promise<Buffer> {
-    return (await this.#ask(ASK.open, REPLY.handle, path, FOR_READING, ...attributeFields({}))).bytes();
+  openToRead(path: string): Promise<Buffer> {
+    return this.#open(path, FOR_READING, {});
   }
 
-  /** A new file that only its owner can read. */
-  async create(path: string): Promise<Buffer> {
-    const flags = FOR_WRITING | CREATE | EXCLUSIVE;
-    return (await this.#ask(ASK.open, REPLY.handle, path, flags, ...attributeFields({ mode: 0o600 }))).bytes();
+  /** The server's umask, or the folder's default ACL, narrows `mode`. */
+  create(path: string, mode: number, { reads = false } = {}): Promise<Buffer> {
+    return this.#open(path, FOR_WRITING | CREATE | EXCLUSIVE | (reads ? FOR_READING : 0), { mode });
+  }
+
+  /** Leaves its content. Only with CREATE does Linux's fs.protected_regular refuse a file that was planted in /tmp. */
+  openToOverwrite(path: string, { reads = false } = {}): Promise<Buffer> {
+    return this.#open(path, FOR_WRITING | CREATE | (reads ? FOR_READING : 0), { mode: 0o600 });
+  }
+
+  /** All of one open file onto the start of another, within the server, which finishes it even if we are gone. */
+  copy(from: Buffer, to: Buffer): Promise<void> {
+    return this.#do(ASK.extended, COPY_DATA, from, 0n, 0n, to, 0n);
+  }
+
+  /** On the disk of an open file, with what is reserved for root. Undefined if the server does not tell. */
+  async freeBytes(handle: Buffer): Promise<number | undefined> {
+    if (!this.#extensions.has(FSTATVFS)) return undefined;
+    const reply = await this.#ask(ASK.extended, REPLY.extended, FSTATVFS, handle).catch(() => undefined);
+    const [, blockBytes = 0, blocks, freeBlocks = 0] = reply ? [1, 2, 3, 4].map(() => reply.longNumber()) : [];
+    return blocks ? freeBlocks * blockBytes : undefined;
   }
 
   /** It may be less than was asked for, and is empty at the end of the file. */
@@ -137,8 +185,12 @@ export class Sftp {
     return this.#do(ASK.remove, path);
   }
 
-  makeFolder(path: string): Promise<void> {
-    return this.#do(ASK.mkdir, path, ...attributeFields({ mode: 0o700 }));
+  makeFolder(path: string, mode: number): Promise<void> {
+    return this.#do(ASK.mkdir, path, ...attributeFields({ mode }));
+  }
+
+  removeEmptyFolder(path: string): Promise<void> {
+    return this.#do(ASK.rmdir, path);
   }
 
   /** In OpenSSH's order, which is the reverse of the draft's, and which other servers have followed. */
@@ -157,19 +209,19 @@ export class Sftp {
   /** A page at a time, so that no folder is too large. The names are the server's, and unchecked. */
   async *list(path: string): AsyncGenerator<Entry[]> {
     const handle = (await this.#ask(ASK.opendir, REPLY.handle, path)).bytes();
-    for (;;) {
-      const reply = await unless(END_OF_FILE, this.#ask(ASK.readdir, REPLY.name, handle));
-      if (!reply) break;
-      const entries: Entry[] = [];
-      for (let left = reply.number(); left > 0; left--) {
-        const name = reply.text();
-        // The line that ls -l would show.
-        reply.bytes();
-        entries.push({ name, ...reply.attributes() });
-      }
-      yield entries.filter(({ name }) => name !== '.' && name !== '..');
+    const nextPage = () => unless(END_OF_FILE, this.#ask(ASK.readdir, REPLY.name, handle));
+    try {
+      let page = await nextPage();
+      // OpenSSH leaves out what it cannot stat, so a folder that may be read but not entered would pass for empty.
+      if (!page) await this.stat(`${path}/.`);
+      for (; page; page = await nextPage()) yield entriesOf(page);
+    } finally {
+      this.close(handle).catch(() => {});
     }
-    await this.close(handle);
+  }
+
+  async #open(path: string, flags: number, attributes: Attributes): Promise<Buffer> {
+    return (await this.#ask(ASK.open, REPLY.handle, path, flags, ...attributeFields(attributes))).bytes();
   }
 
   async #oneName(type: number, path: string): Promise<string> {
@@ -194,7 +246,8 @@ export class Sftp {
 
   #send(id: number | 'version', packet: Buffer): Promise<PacketReader> {
     if (this.#failure) return Promise.reject(this.#failure);
-    this.#input.write(packet);
+    if (this.#held) this.#held.push(packet);
+    else this.#input.write(packet);
     return new Promise((resolve, reject) => this.#waiters.set(id, { resolve, reject }));
   }
 
@@ -211,6 +264,17 @@ export class Sftp {
     for (const { reject } of this.#waiters.values()) reject(this.#failure);
     this.#waiters.clear();
   }
+}
+
+function entriesOf(page: PacketReader): Entry[] {
+  const entries: Entry[] = [];
+  for (let left = page.number(); left > 0; left--) {
+    const name = page.text();
+    // The line that ls -l would show.
+    page.bytes();
+    entries.push({ name, ...page.attributes() });
+  }
+  return entries.filter(({ name }) => name !== '.' && name !== '..');
 }
 
 async function unless(status: number, asking: Promise<PacketReader>): Promise<PacketReader | undefined> {

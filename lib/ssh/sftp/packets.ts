@@ -10,6 +10,8 @@ export interface Attributes {
   owner?: [uid: number, gid: number];
   /** With the kind of file, as in stat. */
   mode?: number;
+  /** In seconds. */
+  times?: [accessed: number, modified: number];
 }
 
 /** A number is 32 bits, a bigint 64, and text or bytes come behind their length. Text is one byte a character. */
@@ -31,11 +33,13 @@ export function encodePacket(type: number, fields: Field[]): Buffer {
   return packet;
 }
 
-export function attributeFields({ owner, mode }: Attributes): Field[] {
+export function attributeFields({ size, owner, mode, times }: Attributes): Field[] {
   return [
-    (owner ? OWNER : 0) | (mode === undefined ? 0 : MODE),
+    (size === undefined ? 0 : SIZE) | (owner ? OWNER : 0) | (mode === undefined ? 0 : MODE) | (times ? TIMES : 0),
+    ...(size === undefined ? [] : [BigInt(size)]),
     ...(owner ?? []),
     ...(mode === undefined ? [] : [mode]),
+    ...(times ?? []),
   ];
 }
 
@@ -92,9 +96,9 @@ export class PacketReader {
     const size = flags & SIZE ? this.longNumber() : undefined;
     const owner: Attributes['owner'] = flags & OWNER ? [this.number(), this.number()] : undefined;
     const mode = flags & MODE ? this.number() : undefined;
-    if (flags & TIMES) this.#take(8);
+    const times: Attributes['times'] = flags & TIMES ? [this.number(), this.number()] : undefined;
     for (let left = flags & EXTENDED ? 2 * this.number() : 0; left > 0; left--) this.bytes();
-    return { size, owner, mode };
+    return { size, owner, mode, times };
   }
 
   #take(count: number): Buffer {

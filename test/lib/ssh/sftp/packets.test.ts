@@ -18,7 +18,7 @@ test('any bytes are attributes or a clear error', () =>
   forAll(fc.uint8Array({ maxLength: 40 }), (bytes) => {
     const [packet] = new PacketSplitter().push(Buffer.from([0, 0, 0, bytes.length + 1, 105, ...bytes]));
     try {
-      assert.deepEqual(Object.keys(packet.attributes()), ['size', 'owner', 'mode']);
+      assert.deepEqual(Object.keys(packet.attributes()), ['size', 'owner', 'mode', 'times']);
     } catch (error) {
       assert.ok(error instanceof ProtocolError, error);
     }

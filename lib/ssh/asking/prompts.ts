@@ -1,0 +1,56 @@
+import { stripVTControlCharacters } from 'node:util';
+import { quoted } from '../../text/printable.ts';
+
+/** A name may hold any word: `(otp@host) Password:`, `new@host's password:`, `[sudo] password for token:`. */
+const NAMES = /\S+@\S+|\S+'s(?= )|(?<= for )\S+/g;
+/** sudoers can set a prompt in any language, and no locale changes that one. */
+const PASSWORD =
+  /\[sudo\]|pass|secret|kennwort|wachtwoord|contraseña|senha|parol|has[łl]o|heslo|пароль|密码|パスワード/i;
+const CHANGE = /\b(new|old|current)\b.*password/i;
+const OTHER_SECRET = /key\b|one.time|\b[ht]?otp\b|oath|token|code\b|\bpin\b|second|factor/i;
+/** The words of `do_pwchange` in sshd's session.c, which are never translated. With a terminal it then runs passwd. */
+const EXPIRED_AT_LOGIN =
+  /^WARNING: Your password has expired\.\r?\n(?:You must change your password now and login again!|Password change required but no TTY)/m;
+
+export type PromptKind = 'password' | 'password change' | 'other';
+
+export function kindOfPrompt(prompt: string): PromptKind {
+  const words = prompt.replace(NAMES, '');
+  if (CHANGE.test(words)) return 'password change';
+  return PASSWORD.test(words) && !OTHER_SECRET.test(words) ? 'password' : 'other';
+}
+
+export interface Prompt {
+  text: string;
+  /** It ends as a question does. Any other open line may be a note of progress. */
+  isQuestion: boolean;
+  /** No line break follows it. */
+  isOpen: boolean;
+}
+
+/** The end of what a host has said, if it may be waiting there for an answer. */
+export function promptAtEnd(said: string): Prompt | undefined {
+  const lines = stripVTControlCharacters(said.slice(-2000)).split(/[\r\n]/);
+  const isOpen = lines.at(-1)?.trim() !== '';
+  // A question may stand above a line that holds only `>`.
+  const from = lines.findLastIndex((line) => /\p{L}/u.test(line));
+  const text = from < 0 ? '' : lines.slice(from).join(' ').replace(/\s+/g, ' ').trim();
+  // sudo writes its name apart from the rest of a message.
+  if (text === '' || /^sudo(-rs)?:?$/.test(text)) return undefined;
+  const isQuestion = (isOpen ? /[:：?>\]]$/ : /[:：?]$/).test(text);
+  return isQuestion || isOpen ? { text, isQuestion, isOpen } : undefined;
+}
+
+export function unexpectedPrompt(asker: string, prompt: string): string {
+  return kindOfPrompt(prompt) === 'password change'
+    ? `the password has expired: ${asker} asks ${quoted(prompt.trim())}; change it with sssh connect`
+    : `${asker} asks ${quoted(prompt.trim())}, which sssh does not answer`;
+}
+
+/** The reason for a session's failure, if its first output shows that sshd did not run the command. */
+export function expiredAtLogin(output: string): string | undefined {
+  const found = EXPIRED_AT_LOGIN.exec(output);
+  if (!found) return undefined;
+  const [prompt] = /^[^:\r\n]*password:/im.exec(output.slice(found.index + found[0].length)) ?? [];
+  return `the password has expired${prompt ? `: it asks ${quoted(prompt)}` : ''}; change it with sssh connect`;
+}
