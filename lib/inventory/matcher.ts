@@ -1,19 +1,20 @@
 import { UsageError } from '../diag/errors.ts';
 import { append } from '../text/collections.ts';
 import { matchesGlob } from '../text/glob.ts';
-import { quoted } from '../text/printable.ts';
+import { printable, quoted } from '../text/printable.ts';
 import { didYouMean } from '../text/suggest.ts';
 import { labelServers, longLabel } from './labels.ts';
 import { rangeExpander } from './ranges.ts';
 import type { Term } from './selectors.ts';
 import type { Server } from './server.ts';
 
-/** Finds the servers that a name or a tag stands for. */
+/** Finds the servers that a name, a group or a tag stands for. */
 export class Matcher {
   readonly #servers: Server[];
   readonly #labels: Map<Server, string>;
   readonly #expand = rangeExpander();
   #byName: Map<string | undefined, Server[]> | undefined;
+  #byGroup: Map<string, Server[]> | undefined;
 
   constructor(servers: Server[]) {
     this.#servers = servers;
@@ -30,7 +31,32 @@ export class Matcher {
     // A server may have brackets in its name.
     const literal = this.#named(term.glob);
     if (literal.length > 0) return literal;
-    return this.#expand(term.glob.trim()).flatMap((name) => this.#someOrThrow(this.#named(name), name));
+    const pattern = term.glob.trim();
+    this.#refuseSlice(pattern);
+    return this.#expand(pattern).flatMap((name) => {
+      const named = this.#named(name);
+      return this.#someOrThrow(named.length > 0 ? named : this.#inGroup(name), name);
+    });
+  }
+
+  #inGroup(name: string): Server[] {
+    this.#byGroup ??= this.#indexGroups();
+    return this.#byGroup.get(name) ?? [];
+  }
+
+  #indexGroups(): Map<string, Server[]> {
+    const byGroup = new Map<string, Server[]>();
+    for (const server of this.#servers) for (const group of server.groups ?? []) append(byGroup, group, server);
+    return byGroup;
+  }
+
+  /** To Ansible, `web[1:2]` is the second and third server of the group web. Nobody pads such a place with zeros. */
+  #refuseSlice(pattern: string): void {
+    const [, group = '', from, to] = /^(.+)\[(0|[1-9]\d*):(\d+)\]$/.exec(pattern) ?? [];
+    if (this.#inGroup(group).length === 0) return;
+    throw new UsageError(
+      `${quoted(pattern)} may mean a part of the group ${quoted(group)}; name the servers, as in ${printable(group)}[${from}-${to}]`,
+    );
   }
 
   #named(glob: string): Server[] {
@@ -56,7 +82,7 @@ export class Matcher {
 
   #someOrThrow(found: Server[], text: string): Server[] {
     if (found.length > 0) return found;
-    const names = this.#servers.slice(0, 2000).map(({ name }) => name);
+    const names = [...new Set(this.#servers.slice(0, 2000).flatMap(({ name, groups = [] }) => [name, ...groups]))];
     throw new UsageError(`no server matches ${quoted(text)}${didYouMean(text, names)}; see sssh list`);
   }
 }

@@ -5,21 +5,23 @@ import { quoted } from '../text/printable.ts';
 const MAX_EXPANDED = 100_000;
 const MAX_PATTERN_LENGTH = 100_000;
 const MAX_NAME_LENGTH = 300;
-/** Brackets with a colon in them are an IPv6 address. */
-const BRACKETS = /\[([^[\]:]*)\]/;
+/** Other brackets with a colon in them are an IPv6 address, which has two colons side by side, or seven. */
+const BRACKETS = /\[([^[\]:]*(?::[^[\]:]+){0,2})\]/;
+const LETTERS = 'abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ';
 
 interface Span {
   from: number;
   to: number;
-  width: number;
+  step: number;
+  spell(place: number): string;
 }
 
-/** `web[01-03,15]`, as pdsh writes it. A leading zero sets the width, and several brackets multiply. */
+/** `web[01-03,15]`, as pdsh writes it, or `web[01:03]`, as Ansible does. A leading zero sets the width, and several brackets multiply. */
 export function expandRanges(pattern: string, room = MAX_EXPANDED): string[] {
   if (!pattern.includes('[')) return [pattern];
   if (pattern.length > MAX_PATTERN_LENGTH) throw new UsageError(`${quoted(pattern)} is too long for a range`);
   const parts = pattern.split(BRACKETS).map((part, at) => (at % 2 === 0 ? part : parseSpans(part, pattern)));
-  const sizeOf = (spans: Span[]) => spans.reduce((sum, { from, to }) => sum + to - from + 1, 0);
+  const sizeOf = (spans: Span[]) => spans.reduce((sum, span) => sum + lengthOf(span), 0);
   const count = parts.reduce((product, part) => (typeof part === 'string' ? product : product * sizeOf(part)), 1);
   if (count > room) throw new UsageError(`${quoted(pattern)} goes past the limit of ${MAX_EXPANDED} names from ranges`);
   const length = parts.reduce((sum, part) => sum + (typeof part === 'string' ? part.length : 1), 0);
@@ -27,7 +29,7 @@ export function expandRanges(pattern: string, room = MAX_EXPANDED): string[] {
 
   let names = [''];
   for (const part of parts) {
-    const pieces = typeof part === 'string' ? [part] : part.flatMap(numbersIn);
+    const pieces = typeof part === 'string' ? [part] : part.flatMap(piecesIn);
     names = names.flatMap((name) => pieces.map((piece) => name + piece));
   }
   return names;
@@ -72,16 +74,28 @@ export function foldNames(names: string[]): string[] {
 
 function parseSpans(list: string, pattern: string): Span[] {
   return list.split(',').map((item) => {
-    const [, from, to = from] = /^(\d{1,15})(?:-(\d{1,15}))?$/.exec(item) ?? [];
+    const [, from, to = from, step = '1'] =
+      /^(\d{1,15})(?:-(\d{1,15}))?$/.exec(item) ??
+      /^(\d{1,15}):(\d{1,15})(?::([1-9]\d{0,14}))?$/.exec(item) ??
+      /^([a-z]):([a-z])(?::([1-9]\d?))?$/i.exec(item) ??
+      [];
     if (!from || !to)
       throw new UsageError(`in ${quoted(pattern)}, ${quoted(item)} is no range; write it like [01-10,15]`);
-    if (Number(to) < Number(from)) throw new UsageError(`the range ${item} runs backwards; write ${to}-${from}`);
-    return { from: Number(from), to: Number(to), width: from.length };
+    const isLetters = LETTERS.includes(from);
+    const placeOf = (end: string) => (isLetters ? LETTERS.indexOf(end) : Number(end));
+    if (placeOf(to) < placeOf(from))
+      throw new UsageError(`the range ${item} runs backwards; write ${to}${item.includes(':') ? ':' : '-'}${from}`);
+    const spell = (place: number) => (isLetters ? LETTERS.charAt(place) : String(place).padStart(from.length, '0'));
+    return { from: placeOf(from), to: placeOf(to), step: Number(step), spell };
   });
 }
 
-function numbersIn({ from, to, width }: Span): string[] {
-  return Array.from({ length: to - from + 1 }, (_, at) => String(from + at).padStart(width, '0'));
+function lengthOf({ from, to, step }: Span): number {
+  return Math.floor((to - from) / step) + 1;
+}
+
+function piecesIn(span: Span): string[] {
+  return Array.from({ length: lengthOf(span) }, (_, at) => span.spell(span.from + at * span.step));
 }
 
 function foldNumbers(numbers: string[]): string {

@@ -123,26 +123,27 @@ export class Connector {
   }
 
   async #attempt<Result>(login: Login, gateway: Gateway | undefined, ways: Ways<Result>): Promise<Result> {
-    const answerer = this.#context.asking.answererFor(login);
-    const wantsPassword = answerer !== undefined && login.role === 'server';
+    const { asking } = this.#context;
+    const plan = this.#plans.get(keyOf(login));
+    const usual = asking.answererFor(login);
+    const wantsPassword = usual !== undefined && login.role === 'server';
+    const answerer = !plan && login.settings.mayUseKeychain ? asking.withPassphrases(login, usual) : usual;
     const trust = this.#context.store.trustOf(login, { mustBeKnown: wantsPassword });
     if (trust.isContradictory) throw contradictoryKeys(login, trust);
     const attempt = { login, trust, gateway, answerer, wantsPassword };
-    const plan = this.#plans.get(keyOf(login));
     const fallBack = (error: unknown) => {
       if (!(error instanceof NoSharedAlgorithm)) throw error;
       this.#tellOfOpenSsh('ssh2 shares no algorithm with the host');
       return ways.external(attempt);
     };
     try {
-      const result = await (plan ? ways.inProcess(attempt, plan).catch(fallBack) : ways.external(attempt));
-      answerer?.settle(true);
-      return result;
+      return await (plan ? ways.inProcess(attempt, plan).catch(fallBack) : ways.external(attempt));
     } catch (error) {
-      answerer?.settle(false);
       // To the client, a forwarding that was refused looks like a server that hung up.
       const wasDropped = error instanceof NotStarted && error.isWorthRetrying;
       throw (wasDropped && gateway?.refusalOf(login)) || error;
+    } finally {
+      answerer?.settle();
     }
   }
 

@@ -1,6 +1,7 @@
 import { UsageError } from '../diag/errors.ts';
+import { settleAll } from '../sys/settle.ts';
 import { type Jump, jumpOfProxyCommand, parseProxyJump } from './config/jumps.ts';
-import { UserConfig } from './config/user-config.ts';
+import { ConfigTooSlow, UserConfig } from './config/user-config.ts';
 import { type Login, withTokens } from './login.ts';
 import {
   checkHop,
@@ -40,6 +41,17 @@ export class Resolver {
   async resolve({ target, bastion }: Route): Promise<Login> {
     const via = bastion && (await this.resolveBastion(bastion));
     return this.#resolve(target, 'server', this.#policy.options, via, 1);
+  }
+
+  /** For work that needs every one of these. Once ssh has been too slow for one, the rest do not each wait as long. */
+  allOf<Result>(resolving: Promise<Result>[]): Promise<Result[]> {
+    for (const one of resolving) one.catch((error) => error instanceof ConfigTooSlow && this.callOff(error));
+    return settleAll(resolving);
+  }
+
+  /** What is still waiting to ask ssh fails with this reason. */
+  callOff(reason: Error): void {
+    this.#config.callOff(reason);
   }
 
   resolveBastion(bastion: Hop): Promise<Login> {

@@ -1,4 +1,5 @@
 import { UsageError } from '../diag/errors.ts';
+import { isPaddedAddress, paddedAddressError } from '../net/padded-address.ts';
 import { quoted } from '../text/printable.ts';
 
 /** One ssh login. What is undefined is left to the user's ssh config. */
@@ -47,6 +48,9 @@ export interface SshPolicy {
 export function checkHop(hop: Hop): Hop {
   if (!/^[\w:][\w.:-]*$/.test(hop.address))
     throw new UsageError(`the address of ${hop.label}, ${quoted(hop.address)}, is not a host name or an IP address`);
+  // Digits alone may be a name in the ssh config, so they are judged once that has been read.
+  if (hop.address.includes('.') && isPaddedAddress(hop.address))
+    throw paddedAddressError(hop.address, hop.label === hop.address ? undefined : hop.label);
   if (hop.user !== undefined && !/^\w[\w.@+-]*$/.test(hop.user))
     throw new UsageError(`the user for ${hop.label}, ${quoted(hop.user)}, is not a user name`);
   return hop;

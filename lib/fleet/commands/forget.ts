@@ -1,9 +1,11 @@
 import type { Invocation } from '../../cli/invocation.ts';
 import { print, printJson } from '../../cli/output.ts';
 import { Failure, UsageError } from '../../diag/errors.ts';
+import type { Server } from '../../inventory/server.ts';
+import { ConfigTooSlow } from '../../ssh/config/user-config.ts';
 import { chainOf, type Login } from '../../ssh/login.ts';
 import { type Pinned, Pins } from '../../ssh/trust/pins.ts';
-import { printable } from '../../text/printable.ts';
+import { printable, quoted } from '../../text/printable.ts';
 import { Fleet } from '../fleet.ts';
 import { pinOf } from '../routing/hops.ts';
 import { Router } from '../routing/router.ts';
@@ -42,9 +44,22 @@ async function findGateway(router: Router, wanted: string): Promise<Login | unde
   const isWanted = ({ hop, host }: Login) => [hop.label, hop.address, host].includes(wanted);
   const { login: bastion } = await router.bastion();
   if (bastion && wanted === 'bastion') return bastion;
-  const logins = await Promise.all(
-    router.facts.inventory.servers.map((server) => router.loginTo(server).catch(() => undefined)),
-  );
-  const gateways = [bastion, ...logins.map((login) => login?.via)].flatMap((login) => (login ? chainOf(login) : []));
-  return gateways.find(isWanted);
+  let found = bastion && chainOf(bastion).find(isWanted);
+  if (found) return found;
+
+  let slowness: ConfigTooSlow | undefined;
+  const lookOnWayTo = async (server: Server) => {
+    try {
+      const gateway = chainOf(await router.loginTo(server))
+        .slice(0, -1)
+        .find(isWanted);
+      found ??= gateway;
+      if (found) router.resolver.callOff(new Failure('it has been found'));
+    } catch (error) {
+      if (error instanceof ConfigTooSlow) slowness ??= error;
+    }
+  };
+  await Promise.all(router.facts.inventory.servers.map(lookOnWayTo));
+  if (!found && slowness) throw new Failure(`cannot tell whether ${quoted(wanted)} is a jump host`, slowness);
+  return found;
 }

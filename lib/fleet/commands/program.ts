@@ -134,7 +134,7 @@ export const SSSH: ProgramDefinition = {
       operands: 'SELECTOR... -- COMMAND...',
       operandCount: [0, MANY],
       summary:
-        'run a command on many servers at once\nA selector is an index (3), a range (3-7), a name or glob (web*, web[01-10]), or a tag (role=db). !SELECTOR excludes.',
+        'run a command on many servers at once\nA selector is an index (3), a range (3-7), a name or glob (web*, web[01-10]), a group, or a tag (role=db). !SELECTOR excludes.',
       options: {
         ...under('The command and its output', {
           sudo: { help: 'run it as root; a password is asked for once, if sudo wants one' },

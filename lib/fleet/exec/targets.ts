@@ -2,7 +2,6 @@ import type { Invocation } from '../../cli/invocation.ts';
 import { UsageError } from '../../diag/errors.ts';
 import type { InventorySource, Server } from '../../inventory/server.ts';
 import { identityOf, type Login } from '../../ssh/login.ts';
-import { settleAll } from '../../sys/settle.ts';
 import { groupBy } from '../../text/collections.ts';
 import { listSome, plural } from '../../text/printable.ts';
 import { Fleet, warn } from '../fleet.ts';
@@ -51,7 +50,7 @@ export async function chooseTargets(flags: Invocation, selectors: string[], comm
   const leftOut = new Set(notRunning.filter((server) => !picked.indexed.has(server)));
   if (leftOut.size > 0) warn(`left out, as not running or not reachable: ${listSome([...leftOut].map(describe), 10)}`);
 
-  const hosts = await settleAll(
+  const hosts = await router.resolver.allOf(
     servers
       .filter((server) => !leftOut.has(server))
       .map(async (server) => {

@@ -11,15 +11,15 @@ import { bastionHop, targetHop } from './hops.ts';
 export class Router {
   readonly policy: SshPolicy;
   readonly facts: RouteFacts;
+  readonly resolver: Resolver;
   readonly #fleet: Fleet;
-  readonly #resolver: Resolver;
   #bastion: Promise<Bastion> | undefined;
 
   private constructor(fleet: Fleet, facts: RouteFacts, command: string[]) {
     this.#fleet = fleet;
     this.facts = facts;
     this.policy = gatherPolicy(fleet);
-    this.#resolver = new Resolver(this.policy, command);
+    this.resolver = new Resolver(this.policy, command);
   }
 
   /** `command` is what ssh would be given to run. */
@@ -37,16 +37,16 @@ export class Router {
 
   /** Throws a UsageError if the server is refused. */
   async loginTo(server: Server, user?: string): Promise<Login> {
-    const own = await this.#resolver.resolve({ target: targetHop(server, this.facts, user) });
+    const own = await this.resolver.resolve({ target: targetHop(server, this.facts, user) });
     const bastion = bastionMatters(server, own, this.facts) ? await this.bastion() : undefined;
     const route = chooseRoute(own, bastion, this.facts);
-    return route.bastion ? this.#resolver.resolve(route) : own;
+    return route.bastion ? this.resolver.resolve(route) : own;
   }
 
   bastion(): Promise<Bastion> {
     this.#bastion ??= gatherBastionFacts(this.#fleet, this.facts).then(async (bastionFacts) => {
       const hop = bastionHop(bastionFacts, this.facts);
-      return { endpoint: bastionFacts.endpoint, login: hop && (await this.#resolver.resolveBastion(hop)) };
+      return { endpoint: bastionFacts.endpoint, login: hop && (await this.resolver.resolveBastion(hop)) };
     });
     return this.#bastion;
   }

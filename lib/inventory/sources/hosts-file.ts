@@ -1,5 +1,6 @@
 import { UsageError } from '../../diag/errors.ts';
 import { parsePort, splitHostPort } from '../../net/host-port.ts';
+import { isPaddedAddress, paddedAddressError } from '../../net/padded-address.ts';
 import { quoted } from '../../text/printable.ts';
 import { withoutRepeats } from '../json.ts';
 import { rangeExpander, splitList } from '../ranges.ts';
@@ -43,7 +44,14 @@ export function parseHostsFile(text: string, name: string): Server[] {
 export function parseHostList(list: string): Server[] {
   const logins = splitList(list).flatMap((item) => item.trim().split(/\s+/));
   if (logins.includes('')) throw new UsageError(`${quoted(list)} is or holds an empty name; is a variable unset?`);
-  return withoutRepeats(logins.flatMap(rangeExpander()).map((login) => serverAt(login)));
+  const expand = rangeExpander();
+  const serversOf = (pattern: string) => {
+    const servers = expand(pattern).map((login) => serverAt(login));
+    // Here the whole range can be spelled anew.
+    if (servers.some(({ name }) => name.includes('.') && isPaddedAddress(name))) throw paddedAddressError(pattern);
+    return servers;
+  };
+  return withoutRepeats(logins.flatMap(serversOf));
 }
 
 function serverAt(login: string, defaultUser?: string): Server {

@@ -1,28 +1,37 @@
 import { keepSecret } from '../../diag/secrets.ts';
 import { quoted } from '../../text/printable.ts';
+import { remembered } from '../../text/remembered.ts';
 import type { Login } from '../login.ts';
 import { NotStarted } from '../transport.ts';
 import { askPerson, canAsk } from './person.ts';
+import { kindOfPrompt, unexpectedPrompt } from './prompts.ts';
 import { loginRefused, settingAgainstAsking } from './refusals.ts';
-import { type Loan, SharedPassword } from './shared-password.ts';
+import { type Loan, SharedPassword, type Verdict } from './shared-password.ts';
 
 /** While no server has accepted it. One may just lack the account. */
 const MAX_PASSWORD_REFUSALS = 3;
 /** A server that takes longer to judge the password holds up the others no more. */
 const TRIAL_MS = 15_000;
+/** The client's own, for the method `password`. Any other comes from the server. */
+const OWN_PROMPT = /^\S+@\S+'s password:/;
+const ASKS_FOR_PASSPHRASE = /^Enter passphrase for /;
 
 /** Answers the questions of one login. */
 export interface Answerer {
   /** Rejects if there is no answer, which ends the login. */
   answer(prompt: string): Promise<string>;
+  /** It gave a password or a code, and that has not been accepted. */
   readonly wasAnswered: boolean;
+  /** Call when the server has accepted the answers. A login does not show that, since a key may have followed them. */
+  noteAccepted(): void;
   /** Call when the login has ended, either way. */
-  settle(isLoggedIn: boolean): void;
+  settle(): void;
 }
 
 /** Who answers a login's questions: the person for a gateway, and the one password for servers. */
 export class Asking {
   readonly #password: SharedPassword | undefined;
+  readonly #passphrases = new Map<string, Promise<string | undefined>>();
   readonly #stop: AbortSignal;
 
   constructor(password: string | undefined, stop: AbortSignal) {
@@ -40,6 +49,25 @@ export class Asking {
     if (login.role === 'server') return this.#password && withPassword(login, this.#password);
     return canAsk() ? withPerson(login, this.#stop) : undefined;
   }
+
+  /** For OpenSSH with a key that the keychain may not know. The person is asked once for all servers. */
+  withPassphrases(login: Login, others: Answerer | undefined): Answerer | undefined {
+    if (login.role !== 'server' || login.settings.isOn('batchmode') || !canAsk()) return others;
+    const answer = async (prompt: string) => {
+      if (ASKS_FOR_PASSPHRASE.test(prompt))
+        return (await remembered(this.#passphrases, prompt, () => askPerson(prompt, this.#stop))) ?? '';
+      if (others) return others.answer(prompt);
+      throw loginRefused(login, { methods: ['password'], isPartial: false, wasAnswered: false });
+    };
+    return {
+      answer,
+      get wasAnswered() {
+        return others?.wasAnswered === true;
+      },
+      noteAccepted: () => others?.noteAccepted(),
+      settle: () => others?.settle(),
+    };
+  }
 }
 
 function withPerson({ role, hop }: Login, stop: AbortSignal): Answerer {
@@ -53,6 +81,7 @@ function withPerson({ role, hop }: Login, stop: AbortSignal): Answerer {
       if (!/^Enter passphrase|yes\/no/.test(prompt)) answerer.wasAnswered = true;
       return text;
     },
+    noteAccepted() {},
     settle() {},
   };
   return answerer;
@@ -60,21 +89,32 @@ function withPerson({ role, hop }: Login, stop: AbortSignal): Answerer {
 
 function withPassword(login: Login, password: SharedPassword): Answerer {
   let lending: Promise<Loan> | undefined;
+  let answered = '';
+  const judge = (verdict: Verdict) => void lending?.then((loan) => loan.settle(verdict)).catch(() => {});
   const answerer = {
     wasAnswered: false,
     async answer(prompt: string) {
-      if (!/password/i.test(prompt) || /passphrase|one.time|new password/i.test(prompt))
-        throw new NotStarted('unreachable', `it asks ${quoted(prompt.trim())}, which is not for a password`);
-      if (lending) throw loginRefused(login, { methods: [], isPartial: false, wasAnswered: true });
+      const kind = kindOfPrompt(prompt);
+      // One way to give a password has failed, and the client has gone on to the other.
+      if (kind === 'password' && answerer.wasAnswered && [answered, prompt].some((one) => OWN_PROMPT.test(one)))
+        throw loginRefused(login, { methods: [], isPartial: false, wasAnswered: true });
+      if (kind !== 'password' || lending) {
+        // Only who has given the right password is asked to change it. A second question may follow a wrong one too.
+        judge(kind === 'password change' ? 'accepted' : 'unknown');
+        // OpenSSH puts the login in front.
+        throw new NotStarted('unreachable', unexpectedPrompt('it', prompt.replace(/^\(\S+@\S+\) /, '')));
+      }
+      answered = prompt;
       lending = password.lendTo(login.hop.label);
       const loan = await lending;
       answerer.wasAnswered = true;
       return loan.password;
     },
-    settle(isLoggedIn: boolean) {
-      const failure = answerer.wasAnswered ? 'refused' : 'unknown';
-      lending?.then((loan) => loan.settle(isLoggedIn ? 'accepted' : failure)).catch(() => {});
+    noteAccepted() {
+      answerer.wasAnswered = false;
+      judge('accepted');
     },
+    settle: () => judge(answerer.wasAnswered ? 'refused' : 'unknown'),
   };
   return answerer;
 }

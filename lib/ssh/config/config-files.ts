@@ -15,6 +15,8 @@ export interface ConfigOutline {
   variesByHost: boolean;
   /** It may set something to its default value, which `ssh -G` does not show as a choice. */
   maySpellOutDefaults: boolean;
+  /** It may turn UseKeychain on, which Apple's `ssh -G` does not print. */
+  mayUseKeychain: boolean;
 }
 
 const MAX_INCLUDE_DEPTH = 16;
@@ -26,10 +28,17 @@ const SPELLED_OUT_DEFAULT = /^(proxy(jump|command) none|stricthostkeychecking as
 export async function outlineConfig(namedFile: string | undefined): Promise<ConfigOutline> {
   const userFolder = join(accountHome(), '.ssh');
   const roots = namedFile ? [resolve(namedFile)] : [join(userFolder, 'config'), '/etc/ssh/ssh_config'];
-  const outline = { roots, hostPatterns: [], hostNames: [], variesByHost: false, maySpellOutDefaults: false };
+  const outline = {
+    roots,
+    hostPatterns: [],
+    hostNames: [],
+    variesByHost: false,
+    maySpellOutDefaults: false,
+    mayUseKeychain: false,
+  };
   for (const [at, file] of roots.entries()) {
     await scan(file, at === 0 ? userFolder : '/etc/ssh', outline, 0).catch(() =>
-      Object.assign(outline, { variesByHost: true, maySpellOutDefaults: true }),
+      Object.assign(outline, { variesByHost: true, maySpellOutDefaults: true, mayUseKeychain: true }),
     );
   }
   return outline;
@@ -56,6 +65,7 @@ async function scan(file: string, folder: string, outline: ConfigOutline, depth:
     const keyword = written.toLowerCase();
     if (namesItsHost(keyword, rest)) outline.variesByHost = true;
     if (SPELLED_OUT_DEFAULT.test(`${keyword} ${rest.replaceAll('"', '')}`)) outline.maySpellOutDefaults = true;
+    if (keyword === 'usekeychain' && !/^"?(no|false)\b/i.test(rest)) outline.mayUseKeychain = true;
     if (!['host', 'hostname', 'match', 'include'].includes(keyword)) continue;
 
     const words = splitWords(rest.replace(/\s#.*/, '').trim());

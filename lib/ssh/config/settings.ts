@@ -12,12 +12,15 @@ export function parseSettings(output: string): SettingValues {
 
 /** What `ssh -G` says of one host, beside what the same ssh says with no config at all. */
 export class Settings {
+  /** ssh may take a key's passphrase from the keychain of a Mac. */
+  readonly mayUseKeychain: boolean;
   readonly #values: SettingValues;
   readonly #defaults: SettingValues;
   readonly #spelledOut: string[];
 
   /** `spelledOut` names the settings that the user has set to their default value. */
-  constructor(values: SettingValues, defaults: SettingValues, spelledOut: string[] = []) {
+  constructor(values: SettingValues, defaults: SettingValues, spelledOut: string[] = [], mayUseKeychain = false) {
+    this.mayUseKeychain = mayUseKeychain;
     this.#values = values;
     this.#defaults = defaults;
     this.#spelledOut = spelledOut;
@@ -51,6 +54,11 @@ export class Settings {
 
   /** For another host, of which the config says the same. */
   withHostName(name: string): Settings {
-    return new Settings(new Map(this.#values).set('hostname', [name]), this.#defaults, this.#spelledOut);
+    return new Settings(
+      new Map(this.#values).set('hostname', [name]),
+      this.#defaults,
+      this.#spelledOut,
+      this.mayUseKeychain,
+    );
   }
 }

@@ -71,6 +71,18 @@ export function explainLogin({
   return unreachable(farewell ?? said.at(-1) ?? linesOf(stderr)[0] ?? `ssh exited ${status}`);
 }
 
+/**
+ * Whether the server accepted a password or a code, even if it then wanted more:
+ *
+ *     debug1: Next authentication method: password
+ *     Authenticated to 10.0.0.1 ([10.0.0.1]:22) using "password".
+ */
+export function acceptedAnswers(log: string): boolean {
+  return log
+    .split(/^debug1: Next authentication method: /m)
+    .some((part) => /^(password|keyboard-interactive)\b/.test(part) && /^Authenticated /m.test(part));
+}
+
 /** ssh exits 255 both when the command does and when anything fails. Only its log tells which. */
 export function explainExit(log: string, request: SessionRequest): Exit {
   if (/^debug1: Exit status 255/m.test(log)) return { code: SSH_FAILED };

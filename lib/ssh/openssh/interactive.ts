@@ -9,6 +9,7 @@ import { shellQuote } from '../../text/shell-words.ts';
 import { chainOf, type Login } from '../login.ts';
 import { setsAny } from '../route.ts';
 import { ScratchFolder } from '../scratch-folder.ts';
+import { refusesNewKeys } from '../trust/decide.ts';
 import type { TrustStore } from '../trust/store.ts';
 import { chainArguments, type Extras, onLogin } from './arguments.ts';
 import { SSH_FAILED } from './failures.ts';
@@ -40,12 +41,21 @@ export async function runSession(login: Login, store: TrustStore, command: strin
       if (master) break;
     }
     const args = chainArguments(login, store, (hop) => extras.get(hop) ?? {});
+    const mayPinUnseen = mayPinWithoutAsking(login, store);
     const [status, signal] = await runAttached([...args, ...command]);
+    // A login that fails pins nothing, or --ask-pass would take the key for one that had been checked.
+    const mark = marks.get(login);
+    if (mayPinUnseen && mark && !existsSync(mark) && (status === SSH_FAILED || signal)) await store.pins.forget(login);
     const unmarked = [...marks].findLast(([, mark]) => !existsSync(mark))?.[0];
     return { status, signal, failedHop: status === SSH_FAILED ? unmarked : undefined };
   } finally {
     scratch.remove();
   }
+}
+
+function mayPinWithoutAsking(login: Login, store: TrustStore): boolean {
+  const { keys, checking } = store.trustOf(login);
+  return keys.length === 0 && !refusesNewKeys(checking);
 }
 
 function pathIfPossible(scratch: ScratchFolder): string | undefined {

@@ -1,6 +1,8 @@
 import { type ChildProcessWithoutNullStreams, spawn } from 'node:child_process';
 import { readFileSync, rmSync } from 'node:fs';
 import { PassThrough, type Readable } from 'node:stream';
+import { describeError } from '../../diag/errors.ts';
+import { channel } from '../../diag/log/channel.ts';
 import { track } from '../../diag/resources.ts';
 import { abandon, beforeSpawn, ENV_PROGRAM } from '../../proc/child.ts';
 import { quoted } from '../../text/printable.ts';
@@ -10,7 +12,7 @@ import { keepaliveSeconds, type Login } from '../login.ts';
 import { LoginClock } from '../login-clock.ts';
 import { NotStarted } from '../transport.ts';
 import { hopArguments, onLogin } from './arguments.ts';
-import { explainLogin } from './failures.ts';
+import { acceptedAnswers, explainLogin } from './failures.ts';
 import { trustSettings } from './trust-settings.ts';
 import { asOptions, type Setting } from './values.ts';
 
@@ -64,7 +66,7 @@ export async function launch(attempt: Attempt, purpose: Purpose, context: RunCon
     const clock = new LoginClock((login.timeoutMs + DEADLINE_SLACK_MS) * tries);
     const answer = async (prompt: string, askerPid: number) => {
       // An ssh within a ProxyCommand inherits the askpass, and its host is not the one that the password is for.
-      if (answerer && (askerPid === ssh?.pid || !attempt.wantsPassword)) return answerer.answer(prompt);
+      if (answerer && (askerPid === ssh?.pid || login.role !== 'server')) return answerer.answer(prompt);
       throw new NotStarted('unreachable', `its ProxyCommand asks ${quoted(prompt.trim())}, which sssh does not answer`);
     };
     const askpass = answerer && (await context.relay.askpassFor((...asked) => clock.whileAsking(answer(...asked))));
@@ -76,7 +78,9 @@ export async function launch(attempt: Attempt, purpose: Purpose, context: RunCon
       ...onLogin(login, `echo ${mark}; echo ${mark} >&2`),
     ];
     const proxyCommand = await gateway?.proxyCommand(login);
-    const args = hopArguments(login, trustSettings(login, trust, context.store), { first, proxyCommand });
+    // A login that fails pins nothing, or --ask-pass would take the key for one that had been checked.
+    const newKeyFile = trust.keys.length === 0 ? context.scratch.newPath() : undefined;
+    const args = hopArguments(login, trustSettings(login, trust, context.store, newKeyFile), { first, proxyCommand });
     beforeSpawn();
     // Detached, so that Ctrl-C reaches us alone and we can say what was left running.
     const started = spawn(ENV_PROGRAM, [...(purpose.wrapper ?? []), 'ssh', ...args, ...purpose.command], {
@@ -89,7 +93,11 @@ export async function launch(attempt: Attempt, purpose: Purpose, context: RunCon
       const ended = new Promise((resolve) => started.on('close', resolve));
       const marks = [started.stdout, started.stderr].map((stream) => stream && splitAt(stream, `${mark}\n`));
       const [out, err] = await Promise.race([Promise.all(marks), failed]);
-      if (out?.after && err?.after) return { stdout: out.after, stderr: err.after };
+      if (answerer?.wasAnswered && acceptedAnswers(readLog())) answerer.noteAccepted();
+      if (out?.after && err?.after) {
+        if (newKeyFile) pinNewKey(newKeyFile, login, context);
+        return { stdout: out.after, stderr: err.after };
+      }
       await Promise.race([ended, failed]);
       const facts = { wantsPassword: attempt.wantsPassword, wasAnswered: answerer?.wasAnswered === true };
       throw explainLogin({
@@ -106,6 +114,15 @@ export async function launch(attempt: Attempt, purpose: Purpose, context: RunCon
   } catch (error) {
     close();
     throw NotStarted.from(error);
+  }
+}
+
+/** The command has started by now, so a failure here must not pass for one of the login. */
+function pinNewKey(file: string, { pin, hop }: Login, { store }: RunContext): void {
+  try {
+    store.pins.addFrom(file, pin);
+  } catch (error) {
+    channel('ssh').warning(`the host key of ${hop.label} is not pinned: ${describeError(error)}`, { event: 'pin' });
   }
 }
 

@@ -8,8 +8,10 @@ import { pathValue, quotedPath, type Setting } from './values.ts';
 /** Ways to trust a host that go by its real name, which a HostKeyAlias of ours would hide. */
 const GO_BY_NAME = ['knownhostscommand', 'verifyhostkeydns', 'nohostauthenticationforlocalhost'];
 
-/** Makes OpenSSH accept exactly the keys that `trust` does, and record a new one as the pin. */
-export function trustSettings(login: Login, trust: Trust, store: TrustStore): Setting[] {
+/** Makes OpenSSH accept exactly the keys that `trust` does, and record a new one in `newKeyFile`, or else as the pin. */
+export function trustSettings(login: Login, trust: Trust, store: TrustStore, newKeyFile?: string): Setting[] {
+  // It adds to the first file.
+  const userFiles = (path: string) => (newKeyFile ? [newKeyFile, path] : [path]).map(pathValue).join(' ');
   const { settings, pin } = login;
   const { pins } = store;
   const revoked = forAnyHost('@revoked ', store.revoked(login));
@@ -20,9 +22,9 @@ export function trustSettings(login: Login, trust: Trust, store: TrustStore): Se
     globalFiles.push(...store.pathsOf(login, 'globalknownhostsfile'), pins.path);
   } else if (authorities.length > 0 || GO_BY_NAME.some((name) => settings.isChosen(name))) {
     const sideFile = pins.writeSideFile(pin, [...authorities, ...forAnyHost('', trust.keys)]);
-    result.push(['UserKnownHostsFile', pathValue(sideFile)]);
+    result.push(['UserKnownHostsFile', userFiles(sideFile)]);
   } else {
-    result.push(['HostKeyAlias', pin], ['UserKnownHostsFile', pathValue(pins.path)]);
+    result.push(['HostKeyAlias', pin], ['UserKnownHostsFile', userFiles(pins.path)]);
     // So that a printed command, or a block of ssh-config, also sees what is revoked later.
     globalFiles.push(...store.pathsOf(login, 'userknownhostsfile'), ...store.pathsOf(login, 'globalknownhostsfile'));
   }

@@ -29,6 +29,7 @@ export class Authentication {
   async next(methods: string[] | null, isPartial: boolean, mayAnswer: boolean): Promise<AnyAuthMethod | undefined> {
     const { user: username } = this.#attempt.login;
     const last = this.#last;
+    if (isPartial) this.noteAccepted();
     // After an agent's key, ssh2 does not pass on what the server said; the method `none` makes it say it again.
     const isAfterKey = typeof last === 'object';
     this.#methods = isAfterKey ? undefined : (methods ?? undefined);
@@ -43,6 +44,11 @@ export class Authentication {
     if (offer) return { type: 'agent', username, agent: offer };
     if (!this.#methods) return { type: 'none', username };
     return mayAnswer ? this.#question(this.#methods) : undefined;
+  }
+
+  /** The server has accepted the last step. */
+  noteAccepted(): void {
+    if (this.#last === 'question') this.#attempt.answerer?.noteAccepted();
   }
 
   refusal(): NotStarted {

@@ -21,6 +21,7 @@ export interface WantedKeys {
   onlyFiles: boolean;
   agentSocket: string | undefined;
   mayAsk: boolean;
+  mayUseKeychain: boolean;
 }
 
 const PASSPHRASE_TRIES = 3;
@@ -46,6 +47,7 @@ export class Keyring {
     onlyFiles,
     agentSocket = '',
     mayAsk,
+    mayUseKeychain,
   }: WantedKeys): Promise<Credential[] | string> {
     const agent = agentSocket ? await listAgentKeys(agentSocket) : { keys: [], hasOthers: false };
     if (agent.hasOthers && !onlyFiles) return 'the agent holds a certificate or a hardware key';
@@ -71,6 +73,7 @@ export class Keyring {
       else if (held) credentials.push(viaAgent(held));
       else if (isLocked) locked.push(file);
     }
+    if (mayUseKeychain && locked.length > 0) return `the keychain may hold the passphrase of ${locked[0]}`;
     if (!onlyFiles) credentials.push(...[...spare].map(viaAgent));
     for (const file of credentials.length > 0 ? locked.filter((path) => chosenFiles.includes(path)) : locked) {
       const key = mayAsk ? await this.#unlock(file) : undefined;

@@ -4,6 +4,7 @@ import ssh2, { type Algorithms, type AuthHandlerMiddleware, type Client } from '
 import { describeError, errorCode } from '../../diag/errors.ts';
 import { faultPoint } from '../../diag/faults.ts';
 import { track } from '../../diag/resources.ts';
+import { quoted } from '../../text/printable.ts';
 import type { Attempt } from '../attempt.ts';
 import type { RunContext } from '../context.ts';
 import { keepaliveSeconds } from '../login.ts';
@@ -110,18 +111,27 @@ function authenticate(
         judge(key, attempt, pins);
       });
 
-    client.on('ready', () => resolve(client));
+    client.on('ready', () =>
+      succeeds(() => {
+        steps.noteAccepted();
+        // A login that fails pins nothing, or --ask-pass would take the key for one that had been checked.
+        if (judge(offered as HostKey, attempt, pins) === 'new') pins.add(login.pin, offered as HostKey);
+        resolve(client);
+      }),
+    );
+    client.on('change password', (prompt) => {
+      steps.noteAccepted();
+      fail(new NotStarted('unreachable', `the password has expired: it says ${quoted(prompt.trim())}`));
+    });
     client.on('close', () =>
       fail(offered ? new NotStarted('unreachable', 'it closed the connection during the login') : droppedEarly()),
     );
     // A key that the agent will not sign with is only one attempt of several.
     client.on('error', (error) => error.level === 'agent' || fail(error));
-    // Only here has the key been seen to sign, so only here is it pinned.
+    // Only here has the key been seen to sign.
     client.once('handshake', () =>
       succeeds(() => {
-        const found = judge(offered as HostKey, attempt, pins);
-        if (found === 'new') pins.add(login.pin, offered as HostKey);
-        verdict = found;
+        verdict = judge(offered as HostKey, attempt, pins);
       }),
     );
     const serverHostKey = trustedKindsFirst(plan.algorithms.serverHostKey, trust.keys);

@@ -80,6 +80,7 @@ export class Planner {
       onlyFiles: settings.isOn('identitiesonly'),
       agentSocket: socket === 'none' ? undefined : socket,
       mayAsk: !settings.isOn('batchmode'),
+      mayUseKeychain: settings.mayUseKeychain,
     };
   }
 

@@ -68,6 +68,14 @@ export class Pins {
     this.#known.add({ marker: '', hosts: pin, type, base64, origin: this.path });
   }
 
+  /** Pins what OpenSSH has recorded in a file of its own, unless another login has pinned a key meanwhile. */
+  addFrom(path: string, pin: string): void {
+    const [key] = this.#guard('read', () => readIfPresent(path))
+      .split('\n')
+      .flatMap((line) => parseLine(line) ?? []);
+    if (key && this.known.keysOf(pin).length === 0) this.add(pin, key);
+  }
+
   /** Returns its path. */
   writeSideFile(name: string, lines: string[]): string {
     const path = this.#sidePath(name);
