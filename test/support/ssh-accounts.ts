@@ -1,5 +1,5 @@
 // A user with a password and sudo, in the sandbox's own mount namespace. This machine's /etc is never written.
-import { appendFileSync, chmodSync, existsSync, readFileSync } from 'node:fs';
+import { appendFileSync, chmodSync, chownSync, existsSync, mkdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { mustRun, writeInto } from './processes.ts';
 import { isSandboxed } from './sandbox.ts';
@@ -34,7 +34,24 @@ export async function addAlice(t, { folder, boot }) {
   t.after(() => mustRun(['sh', '-c', `for name in ${names}; do umount -l /etc/$name; done`]));
   // A server sees only the mounts from before its start.
   await boot('private');
-  return { setSudoers, sudoLog: () => (existsSync(sudoLog) ? readFileSync(sudoLog, 'utf8') : '') };
+  return { hash, setSudoers, sudoLog: () => (existsSync(sudoLog) ? readFileSync(sudoLog, 'utf8') : '') };
+}
+
+/** Adds an account with a home folder of its own. Without `shadow`, the fields that follow its name there, it has only the key. */
+export function addAccount({ folder }, name, uid, { shell = '/bin/sh', shadow } = {}) {
+  const home = join(folder, `home-${name}`);
+  chmodSync(folder, 0o755);
+  mkdirSync(home);
+  chownSync(home, uid, uid);
+  appendFileSync(join(folder, 'passwd'), `${name}:${shadow ? 'x' : '*'}:${uid}:${uid}::${home}:${shell}\n`);
+  if (shadow) appendFileSync(join(folder, 'etc/shadow'), `${name}:${shadow}\n`);
+  return home;
+}
+
+/** Starts a server on loopback, which every account can log in to, and which sees later mounts too. */
+export async function bootLocal(hosts, address, options = {}) {
+  await hosts.boot(address, { address, ...options });
+  chmodSync(join(hosts.folder, `${address}.authorized`), 0o644);
 }
 
 /** Variables under which every question gets this answer, and the questions so far. */
