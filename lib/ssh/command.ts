@@ -106,12 +106,9 @@ class CommandRun implements Task {
         await output.write(name, chunk);
       }
     };
-    const afterSudo = async () => {
-      await this.#sudo?.admit(remote, talking, this.#login.hop.label);
-      feed(remote, this.#job.input?.(), talking === 'stdout');
-      await copy(talking);
-    };
-    await Promise.all([copy(talking === 'stdout' ? 'stderr' : 'stdout'), afterSudo()]);
+    await this.#sudo?.admit(remote, talking, this.#login.hop.label);
+    feed(remote, this.#job.input?.(), talking === 'stdout');
+    await Promise.all([copy('stdout'), copy('stderr')]);
     const outcome = outcomeOf(await remote.exit);
     const expired = outcome.exitCode ? expiredAtLogin(opening.bytes().toString()) : undefined;
     return expired ? { ...outcome, reason: expired } : outcome;

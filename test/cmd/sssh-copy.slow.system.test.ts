@@ -118,9 +118,10 @@ test(
     const { uid, mode } = statSync(there('motd'));
     assert.deepEqual(
       [readlinkSync(there('alias')), readFileSync(there('motd'), 'utf8'), uid, mode & 0o7777],
-      ['motd', 'text', 33, 0o4750],
+      ['motd', 'text', 33, 0o600],
     );
 
+    chmodSync(there('motd'), 0o4750);
     const { status, stderr } = await user.run(copy('get', '-r', '--', '.', '/proc/version', 'back'));
     const back = join(hosts.home, 'back/10.0.1.1');
     assert.deepEqual(

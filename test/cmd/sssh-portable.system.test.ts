@@ -4,9 +4,8 @@ import { join } from 'node:path';
 import { bin, ROOT, run } from '../support/processes.ts';
 import { test } from '../support/sandbox.ts';
 import { BASTION, SSH_NEEDS, startSshHosts, WHERE } from '../support/ssh-hosts.ts';
-import { ssshCommand, ssshUser } from '../support/sssh.ts';
+import { AS_A_MAC, ssshCommand, ssshUser } from '../support/sssh.ts';
 
-const AS_A_MAC = ['--import', 'data:text/javascript,Object.defineProperty(process,"platform",{value:"darwin"})'];
 const HIDE =
   'for folder in /proc /dev/shm "$0/node_modules/koffi"; do mount -t tmpfs -o ro none "$folder"; done; exec "$@"';
 const withoutLinux = (command) => ['unshare', '-m', 'sh', '-ec', HIDE, ROOT, ...command];

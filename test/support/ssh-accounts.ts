@@ -48,6 +48,35 @@ export function addAccount({ folder }, name, uid, { shell = '/bin/sh', shadow } 
   return home;
 }
 
+/** PAM's types are spelled out, so that it builds with no headers. */
+const ASKS_FOR_CODE = `
+struct message { int style; const char *text; };
+struct conversation { int (*ask)(int, const struct message **, void **, void *); void *data; };
+int pam_get_item(void *, int, const void **);
+int pam_sm_setcred(void) { return 0; }
+int pam_sm_authenticate(void *pam) {
+  const struct conversation *talk; void *answers;
+  const struct message question = { 1, "Verification code: " }, *questions = &question;
+  pam_get_item(pam, 5, (const void **)&talk);
+  talk->ask(1, &questions, &answers, talk->data);
+  return 7;
+}`;
+
+/** sshd and sudo check passwords and their age for real, and then ask this one user for a code. */
+export async function usePasswordStack({ folder }, askedForCode) {
+  const module = join(folder, 'pam_code.so');
+  await mustRun(['gcc', '-shared', '-fPIC', '-nostdlib', '-o', module, writeInto(folder, 'code.c', ASKS_FOR_CODE)]);
+  const stack = [
+    'auth required pam_unix.so nodelay',
+    `auth [success=1 default=ignore] pam_succeed_if.so quiet user != ${askedForCode}`,
+    `auth required ${module}`,
+    'auth required pam_permit.so',
+    ...['account', 'password'].map((type) => `${type} required pam_unix.so`),
+    'session required pam_permit.so',
+  ];
+  for (const name of ['sshd', 'sudo', 'passwd']) writeInto(folder, `etc/pam.d/${name}`, `${stack.join('\n')}\n`, 0o644);
+}
+
 /** Starts a server on loopback, which every account can log in to, and which sees later mounts too. */
 export async function bootLocal(hosts, address, options = {}) {
   await hosts.boot(address, { address, ...options });

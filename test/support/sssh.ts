@@ -1,5 +1,8 @@
 import { bin, run, scratchFolder, start, writeInto } from './processes.ts';
 
+/** Options for Node. */
+export const AS_A_MAC = ['--import', 'data:text/javascript,Object.defineProperty(process,"platform",{value:"darwin"})'];
+
 export const ssshCommand = (...args) => [process.execPath, bin('sssh'), ...args];
 
 /** A home folder with these files, and sssh run by a user who lives there. */

@@ -1,5 +1,4 @@
 import { describeError, Failure } from '../../diag/errors.ts';
-import { expiredAtLogin } from '../../ssh/asking/prompts.ts';
 import { Sudo, SudoFailed, wantsTerminal } from '../../ssh/asking/sudo.ts';
 import { identityOf, type Login } from '../../ssh/login.ts';
 import { FOR_EVER_MS } from '../../ssh/login-clock.ts';
@@ -8,7 +7,6 @@ import { SftpAsRoot } from '../../ssh/sftp/as-root.ts';
 import { SessionEnded, Sftp } from '../../ssh/sftp/client.ts';
 import type { RemoteCommand, SessionRequest } from '../../ssh/transport.ts';
 import type { Errand, StartSession, Task } from '../../ssh/visit.ts';
-import { Capture } from '../../sys/capture.ts';
 import { DeadlineError, withDeadline } from '../../sys/deadline.ts';
 import { Slots } from '../../sys/slots.ts';
 import { formatDuration } from '../../text/duration.ts';
@@ -21,7 +19,6 @@ import { inParallel, type Transfer } from './transfer.ts';
 const BYTES_UNDER_WAY = 2 << 20;
 /** For removing what is half written. */
 const CLEAN_UP_MS = 2000;
-const MAX_COMPLAINT_BYTES = 1024;
 
 export interface CopyJob {
   copy(transfer: Transfer): Promise<void>;
@@ -45,7 +42,6 @@ class CopyRun implements Task {
   readonly #login: Login;
   readonly #sudo: Sudo | undefined;
   readonly #asRoot: SftpAsRoot | undefined;
-  readonly #complaint = new Capture(MAX_COMPLAINT_BYTES);
   readonly #toSeeThrough = new Set<Promise<void>>();
   #files = 0;
   #bytes = 0;
@@ -83,7 +79,7 @@ class CopyRun implements Task {
 
   async #copy(remote: RemoteCommand, shell: RemoteShell, output: HostOutput): Promise<void> {
     await this.#asRoot?.start(remote, this.#login.hop.label);
-    remote.stderr.on('data', (chunk) => this.#complaint.add(chunk)).resume();
+    remote.stderr.resume();
     const sftp = new Sftp(remote);
     await sftp.start();
     const mostChunks = Math.floor(BYTES_UNDER_WAY / sftp.chunkBytes);
@@ -125,6 +121,7 @@ class CopyRun implements Task {
     const { code, refusal } = (await withDeadline(exit, CLEAN_UP_MS).catch(() => undefined)) ?? {};
     if (refusal) return { status: 'unreachable', reason: refusal };
     if (code === undefined) return failed('the connection was lost');
-    return failed(expiredAtLogin(this.#complaint.bytes().toString()) ?? `its SFTP server exited ${code}`);
+    // sshd drops what a subsystem writes to stderr, as of a password that has expired.
+    return failed(`its SFTP server exited ${code}; sssh exec may show why`);
   }
 }

@@ -3,7 +3,8 @@ import { Refused, type Sftp } from '../../ssh/sftp/client.ts';
 import { settleAll } from '../../sys/settle.ts';
 import { shellQuote } from '../../text/shell-words.ts';
 import type { LocalEntry } from './local-tree.ts';
-import { shown, temporaryBeside } from './paths.ts';
+import { shown } from './paths.ts';
+import { makeTemporary } from './temporary.ts';
 import type { Transfer } from './transfer.ts';
 import { readWhole, upload } from './upload.ts';
 
@@ -31,22 +32,24 @@ export async function overwrite(entry: LocalEntry, target: Target, transfer: Tra
 }
 
 /** A server acts only on a request that has arrived whole. */
-async function inOneRequest(entry: LocalEntry, { handle, size }: Target, transfer: Transfer): Promise<void> {
+async function inOneRequest(entry: LocalEntry, target: Target, transfer: Transfer): Promise<void> {
   const { sftp } = transfer;
+  let isCut = false;
   await transfer.inChunks(0, async () => {
     const content = await readWhole(entry);
     // Only a file that grows can meet a full disk half-way.
-    const old = size < content.length ? await readOld(sftp, handle, size) : undefined;
+    const old = target.size < content.length ? await readOld(sftp, target.handle, target.size) : undefined;
     transfer.checkGoingOn();
     try {
-      await setContent(sftp, handle, content);
+      isCut = await setContent(sftp, target.handle, content);
     } catch (error) {
-      const isRestored = old && (await succeeds(setContent(sftp, handle, old)));
+      const isRestored = old && (await setContent(sftp, target.handle, old).catch(() => false));
       throw isRestored || sftp.isBroken ? error : partlyWritten(error);
     }
     transfer.countBytes(content.length);
     return false;
   });
+  if (!isCut) await withoutCutting(entry, target, transfer);
 }
 
 async function readOld(sftp: Sftp, handle: Buffer, size: number): Promise<Buffer | undefined> {
@@ -54,17 +57,19 @@ async function readOld(sftp: Sftp, handle: Buffer, size: number): Promise<Buffer
   return old?.length === size ? old : undefined;
 }
 
-function setContent(sftp: Sftp, handle: Buffer, content: Buffer): Promise<unknown> {
+/** False if the server would not cut the file to that length. */
+async function setContent(sftp: Sftp, handle: Buffer, content: Buffer): Promise<boolean> {
   const size = content.length;
-  return settleAll(
-    sftp.together(() => [size > 0 && sftp.write(handle, 0, content), sftp.setAttributes(handle, { size })]),
+  const [, isCut] = await settleAll(
+    sftp.together(() => [size > 0 && sftp.write(handle, 0, content), cut(sftp, handle, size)] as const),
   );
+  return isCut;
 }
 
 async function fromUpload(entry: LocalEntry, target: Target, transfer: Transfer) {
   const { sftp, shell } = transfer;
   if (!sftp.canCopy && !(await shell.run('true'))) return 'impossible';
-  const staged = await createNear(sftp, target.path);
+  const staged = await createNear(entry, target.path, transfer);
   if (!staged) return 'impossible';
   const remove = () => sftp.remove(staged.path).catch(() => {});
   try {
@@ -83,10 +88,12 @@ async function fromUpload(entry: LocalEntry, target: Target, transfer: Transfer)
 }
 
 /** A private file: beside this one if its folder may be written, and else in the home folder or /tmp. */
-async function createNear(sftp: Sftp, near: string): Promise<OpenFile | undefined> {
-  for (const path of [near, './', '/tmp/'].map(temporaryBeside)) {
+async function createNear(entry: LocalEntry, near: string, transfer: Transfer): Promise<OpenFile | undefined> {
+  const create = (path: string) => transfer.sftp.create(path, 0o600, { reads: true });
+  for (const place of [near, './', '/tmp/']) {
     try {
-      return { path, handle: await sftp.create(path, 0o600, { reads: true }) };
+      const [path, handle] = await makeTemporary(entry, place, transfer, create);
+      return { path, handle };
     } catch (error) {
       if (!(error instanceof Refused)) throw error;
     }
@@ -95,13 +102,16 @@ async function createNear(sftp: Sftp, near: string): Promise<OpenFile | undefine
 }
 
 async function copyBySftp(staged: OpenFile, target: Target, size: number, sftp: Sftp): Promise<'done' | 'failed'> {
-  const cut = () => sftp.setAttributes(target.handle, { size });
   // The server drops what is queued when the connection ends, so nothing that matters waits behind the long step.
   // The last cut is for a file that another writer has made longer meanwhile.
-  const requests = sftp.together(() => [size < target.size && cut(), sftp.copy(staged.handle, target.handle), cut()]);
+  const requests = sftp.together(() => [
+    size >= target.size || cut(sftp, target.handle, size),
+    sftp.copy(staged.handle, target.handle),
+    cut(sftp, target.handle, size),
+  ]);
   try {
-    await settleAll(requests);
-    return 'done';
+    const [fits] = await settleAll(requests);
+    return fits ? 'done' : 'failed';
   } catch (error) {
     if (sftp.isBroken) throw error;
     return 'failed';
@@ -128,19 +138,26 @@ async function straight(entry: LocalEntry, target: Target, isTouched: boolean, t
   try {
     await upload(entry, handle, transfer, [overlap, size]);
   } catch (error) {
-    const isRestored = !isTouched && (await succeeds(sftp.setAttributes(handle, { size: target.size })));
+    const isRestored = !isTouched && (await cut(sftp, handle, target.size));
     throw isRestored ? error : partlyWritten(error);
   }
+  await upload(entry, handle, transfer, [0, overlap]).catch((error) => Promise.reject(partlyWritten(error)));
+  if (!(await cut(sftp, handle, size))) await withoutCutting(entry, target, transfer);
+}
+
+/** Some servers refuse to set any attribute, the size too. There a file gets shorter only by being emptied. */
+async function withoutCutting(entry: LocalEntry, target: Target, transfer: Transfer): Promise<void> {
+  if (entry.stats.size >= target.size) return;
   try {
-    await upload(entry, handle, transfer, [0, overlap]);
-    await sftp.setAttributes(handle, { size });
+    const handle = await transfer.sftp.openEmptied(target.path);
+    await transfer.sftp.closing(handle, () => upload(entry, handle, transfer));
   } catch (error) {
     throw partlyWritten(error);
   }
 }
 
-function succeeds(work: Promise<unknown>): Promise<boolean> {
-  return work.then(
+function cut(sftp: Sftp, handle: Buffer, size: number): Promise<boolean> {
+  return sftp.setAttributes(handle, { size }).then(
     () => true,
     () => false,
   );

@@ -6,7 +6,8 @@ import { shellQuote } from '../../text/shell-words.ts';
 import type { LocalEntry } from './local-tree.ts';
 import { ALL_BITS, FILE_BITS, mayUnlock, OWNER_WRITES } from './modes.ts';
 import { overwrite } from './overwrite.ts';
-import { beside, kindOf, shown, temporaryBeside } from './paths.ts';
+import { beside, kindOf, shown } from './paths.ts';
+import { makeTemporary } from './temporary.ts';
 import type { Transfer } from './transfer.ts';
 import { preserved, upload } from './upload.ts';
 
@@ -23,7 +24,7 @@ export async function putEntry(entry: LocalEntry, to: string, isNew: boolean, tr
   const [path, old] = linkTarget === undefined ? await followLinks(sftp, to, found) : [to, found];
   if (old && !['file', 'link'].includes(kindOf(old.mode))) throw new Failure('what has that name is not a file');
 
-  if (linkTarget !== undefined) await renameIntoPlace(path, transfer, (name) => sftp.makeLink(linkTarget, name));
+  if (linkTarget !== undefined) await putLink(entry, linkTarget, path, transfer);
   else if (old) await putOver(entry, path, old, transfer);
   else await putNew(entry, path, transfer.preserves ? preserved(entry) : undefined, transfer);
   transfer.countFile();
@@ -42,24 +43,33 @@ async function followLinks(sftp: Sftp, start: string, atStart: Attributes | unde
   return [path, found] as const;
 }
 
-/** Without `exact` attributes, the server narrows the source's mode as for any new file. */
-function putNew(entry: LocalEntry, to: string, exact: Attributes | undefined, transfer: Transfer): Promise<void> {
-  const { sftp } = transfer;
-  return renameIntoPlace(to, transfer, async (temporary) => {
-    const handle = await sftp.create(temporary, exact ? 0o600 : entry.stats.mode & FILE_BITS);
-    await closing(sftp, handle, async () => {
-      await upload(entry, handle, transfer);
-      // A change of owner clears setuid, so it comes first.
-      if (exact?.owner) await sftp.setAttributes(handle, { owner: exact.owner });
-      if (exact) await sftp.setAttributes(handle, { mode: exact.mode, times: exact.times });
-    });
-  });
+async function putLink(entry: LocalEntry, target: string, to: string, transfer: Transfer): Promise<void> {
+  const [temporary] = await makeTemporary(entry, to, transfer, (path) => transfer.sftp.makeLink(target, path));
+  await renameIntoPlace(temporary, to, transfer);
 }
 
-async function renameIntoPlace(to: string, transfer: Transfer, make: (name: string) => Promise<void>): Promise<void> {
-  const temporary = temporaryBeside(to);
+/** Without `exact` attributes, the server narrows the source's mode as for any new file. */
+async function putNew(entry: LocalEntry, to: string, exact: Attributes | undefined, transfer: Transfer): Promise<void> {
+  const { sftp } = transfer;
+  const mode = exact ? 0o600 : entry.stats.mode & FILE_BITS;
+  const [temporary, handle] = await makeTemporary(entry, to, transfer, (path) => sftp.create(path, mode));
+  const filling = sftp.closing(handle, async () => {
+    await upload(entry, handle, transfer);
+    // A change of owner clears setuid, so it comes first.
+    if (exact?.owner) await sftp.setAttributes(handle, { owner: exact.owner });
+    if (exact) await sftp.setAttributes(handle, { mode: exact.mode, times: exact.times });
+  });
+  await renameIntoPlace(temporary, to, transfer, filling);
+}
+
+async function renameIntoPlace(
+  temporary: string,
+  to: string,
+  transfer: Transfer,
+  filling?: Promise<void>,
+): Promise<void> {
   try {
-    await make(temporary);
+    await filling;
     transfer.checkGoingOn();
     await transfer.sftp.rename(temporary, to);
   } catch (error) {
@@ -81,7 +91,7 @@ async function putOver(entry: LocalEntry, path: string, old: Attributes, transfe
     if (mode & EXECUTES) return replaceProgram(entry, path, old, transfer);
     throw new Failure('the server does not open it, and does not say why (is its disk read-only?)');
   }
-  await closing(sftp, handle, async () => {
+  await sftp.closing(handle, async () => {
     await overwrite(entry, { path, handle, size }, transfer);
     if (transfer.preserves) await sftp.setAttributes(handle, preserved(entry));
   });
@@ -112,15 +122,4 @@ async function replaceProgram(entry: LocalEntry, path: string, old: Attributes, 
   const kept = { owner: old.owner, mode: (old.mode ?? 0) & ALL_BITS };
   await putNew(entry, path, transfer.preserves ? { ...kept, ...preserved(entry) } : kept, transfer);
   await transfer.note(`${shown(path)} is running, so a new file with its owner has taken its place`);
-}
-
-/** Only the close may tell of a failed write, as on NFS. */
-async function closing(sftp: Sftp, handle: Buffer, work: () => Promise<void>): Promise<void> {
-  try {
-    await work();
-  } catch (error) {
-    sftp.close(handle).catch(() => {});
-    throw error;
-  }
-  await sftp.close(handle);
 }

@@ -3,7 +3,7 @@ import type { Attributes } from '../../ssh/sftp/packets.ts';
 import { settleAll } from '../../sys/settle.ts';
 import type { Destination } from './destination.ts';
 import type { LocalEntry } from './local-tree.ts';
-import { planFolder, UNFINISHED } from './modes.ts';
+import { FILE_BITS, planFolder, UNFINISHED } from './modes.ts';
 import { inside, kindOf, shown } from './paths.ts';
 import { putEntry } from './put-file.ts';
 import { doing, eachInParallel, Misses, type Transfer } from './transfer.ts';
@@ -71,26 +71,29 @@ async function prepareFolder({ entry, to, isNew: mustBeNew }: Placed, transfer: 
   const mode = existing ? (existing.mode ?? 0) : await makeFolder(to, transfer);
   const { during, after } = planFolder(entry.stats.mode, mode, preserves);
   // A folder of another user's may be writable as it is.
-  const isOurs = during === undefined || (await setMode(to, during, existing !== undefined, transfer));
+  const takesModes = during === undefined || (await trySetMode(to, during, transfer));
+  if (!takesModes && !existing) await remakeFolder(to, during, transfer);
   const times = preserves ? timesOf(entry) : undefined;
-  const hasMore = times || (isOurs && after !== undefined);
+  const hasMore = times || (takesModes && after !== undefined);
   return { path: to, isNew: !existing, finishing: hasMore ? { mode: after, times } : undefined };
 }
 
 /** Gives its mode, with any setgid bit that it has inherited. */
 async function makeFolder(path: string, { sftp }: Transfer): Promise<number> {
   const [, made] = await settleAll([sftp.makeFolder(path, UNFINISHED), sftp.stat(path)]);
-  return ((made?.mode ?? 0) & ~0o777) | UNFINISHED;
+  return ((made?.mode ?? 0) & ~FILE_BITS) | UNFINISHED;
 }
 
-async function setMode(path: string, mode: number, mayFail: boolean, { sftp }: Transfer): Promise<boolean> {
-  try {
-    await sftp.setAttributes(path, { mode });
-    return true;
-  } catch (error) {
-    if (mayFail) return false;
-    throw error;
-  }
+/** On a server that sets no modes, a folder keeps the one that it was made with. */
+async function remakeFolder(path: string, mode: number, { sftp }: Transfer): Promise<void> {
+  await settleAll([sftp.removeEmptyFolder(path), sftp.makeFolder(path, mode)]);
+}
+
+function trySetMode(path: string, mode: number, { sftp }: Transfer): Promise<boolean> {
+  return sftp.setAttributes(path, { mode }).then(
+    () => true,
+    () => false,
+  );
 }
 
 /** The deepest first, since a folder's mode may forbid entering it. All at once, for there is little time after Ctrl-C. */

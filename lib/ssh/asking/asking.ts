@@ -4,7 +4,7 @@ import { remembered } from '../../text/remembered.ts';
 import type { Login } from '../login.ts';
 import { NotStarted } from '../transport.ts';
 import { askPerson, canAsk } from './person.ts';
-import { kindOfPrompt, unexpectedPrompt } from './prompts.ts';
+import { kindOfPrompt, promptAtEnd, unexpectedPrompt } from './prompts.ts';
 import { loginRefused, settingAgainstAsking } from './refusals.ts';
 import { type Loan, SharedPassword, type Verdict } from './shared-password.ts';
 
@@ -93,7 +93,9 @@ function withPassword(login: Login, password: SharedPassword): Answerer {
   const judge = (verdict: Verdict) => void lending?.then((loan) => loan.settle(verdict)).catch(() => {});
   const answerer = {
     wasAnswered: false,
-    async answer(prompt: string) {
+    async answer(said: string) {
+      // OpenSSH puts the login in front, and PAM its messages.
+      const prompt = (promptAtEnd(said)?.text ?? said).replace(/^\(\S+@\S+\) /, '');
       const kind = kindOfPrompt(prompt);
       // One way to give a password has failed, and the client has gone on to the other.
       if (kind === 'password' && answerer.wasAnswered && [answered, prompt].some((one) => OWN_PROMPT.test(one)))
@@ -101,8 +103,7 @@ function withPassword(login: Login, password: SharedPassword): Answerer {
       if (kind !== 'password' || lending) {
         // Only who has given the right password is asked to change it. A second question may follow a wrong one too.
         judge(kind === 'password change' ? 'accepted' : 'unknown');
-        // OpenSSH puts the login in front.
-        throw new NotStarted('unreachable', unexpectedPrompt('it', prompt.replace(/^\(\S+@\S+\) /, '')));
+        throw new NotStarted('unreachable', unexpectedPrompt('it', prompt));
       }
       answered = prompt;
       lending = password.lendTo(login.hop.label);

@@ -5,9 +5,9 @@ import { quoted } from '../../text/printable.ts';
 const NAMES = /\S+@\S+|\S+'s(?= )|(?<= for )\S+/g;
 /** sudoers can set a prompt in any language, and no locale changes that one. */
 const PASSWORD =
-  /\[sudo\]|pass|secret|kennwort|wachtwoord|contraseña|senha|parol|has[łl]o|heslo|пароль|密码|パスワード/i;
+  /\[sudo\]|password|\bpass(wort|ord|e)\b|secret|kennwort|wachtwoord|contraseña|senha|parol|has[łl]o|heslo|пароль|密码|パスワード/i;
 const CHANGE = /\b(new|old|current)\b.*password/i;
-const OTHER_SECRET = /key\b|one.time|\b[ht]?otp\b|oath|token|code\b|\bpin\b|second|factor/i;
+const OTHER_SECRET = /passphrase|key\b|one.time|\b[ht]?otp\b|oath|token|code\b|\bpin\b|second|factor/i;
 /** The words of `do_pwchange` in sshd's session.c, which are never translated. With a terminal it then runs passwd. */
 const EXPIRED_AT_LOGIN =
   /^WARNING: Your password has expired\.\r?\n(?:You must change your password now and login again!|Password change required but no TTY)/m;
@@ -22,10 +22,8 @@ export function kindOfPrompt(prompt: string): PromptKind {
 
 export interface Prompt {
   text: string;
-  /** It ends as a question does. Any other open line may be a note of progress. */
+  /** It ends as a question does, with no line break. Anything else may be a note of progress. */
   isQuestion: boolean;
-  /** No line break follows it. */
-  isOpen: boolean;
 }
 
 /** The end of what a host has said, if it may be waiting there for an answer. */
@@ -37,8 +35,8 @@ export function promptAtEnd(said: string): Prompt | undefined {
   const text = from < 0 ? '' : lines.slice(from).join(' ').replace(/\s+/g, ' ').trim();
   // sudo writes its name apart from the rest of a message.
   if (text === '' || /^sudo(-rs)?:?$/.test(text)) return undefined;
-  const isQuestion = (isOpen ? /[:：?>\]]$/ : /[:：?]$/).test(text);
-  return isQuestion || isOpen ? { text, isQuestion, isOpen } : undefined;
+  const endsAsQuestion = /[:：?>]$|\[\w+\/\w+\]$/.test(text);
+  return isOpen || endsAsQuestion ? { text, isQuestion: isOpen && endsAsQuestion } : undefined;
 }
 
 export function unexpectedPrompt(asker: string, prompt: string): string {

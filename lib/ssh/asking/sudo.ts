@@ -11,8 +11,8 @@ import { expiredAtLogin, kindOfPrompt, type Prompt, promptAtEnd, unexpectedPromp
 import { HOW_TO_ASK } from './refusals.ts';
 import { type Loan, SharedPassword } from './shared-password.ts';
 
-/** How long a host may be silent: after a question, within any other line, and else, as for a tap on a phone. */
-const PATIENCE_MS = { question: 1500, openLine: 10_000, silence: 120_000 };
+/** How long a host may be silent: after a question, after what may be one, and else, as for a tap on a phone. */
+const PATIENCE_MS = { question: 1500, doubtful: 10_000, silence: 120_000 };
 /** Others wait no longer than this for the first host's verdict. PAM refuses a password within a few seconds. */
 const TRIAL_MS = 10_000;
 
@@ -52,7 +52,7 @@ export class Sudo {
     const asRoot = `${restoreLocale}; ${this.#admitted.printing} >&2 || exit; ${script}`;
     return [
       'set -- "$1" "$LC_ALL"; unset SUDO_PROMPT; export LC_ALL=C',
-      `${this.#starting.printing} >&2`,
+      `${this.#starting.printing} >&2; [ -t 1 ] || ${this.#starting.printing}`,
       `exec sudo -S -- /bin/sh -c ${shellQuote(asRoot)} "$0" "$@"`,
     ].join('; ');
   }
@@ -60,9 +60,7 @@ export class Sudo {
   /** Resolves once the script is running as root. Nothing that sudo says is passed on as output. */
   async admit(remote: RemoteCommand, talking: StreamName, host: string): Promise<void> {
     const listener = new Listener(remote[talking]);
-    const early = await hear(listener, this.#starting);
-    if (early !== 'mark') throw await beforeSudo(early, listener.said, remote);
-    listener.forget();
+    await Promise.all([this.#awaitStart(listener, remote), talking === 'stderr' && this.#watchStdout(remote)]);
 
     const first = await hear(listener, this.#admitted, (prompt) => kindOfPrompt(prompt) === 'password');
     if (first === 'mark') return;
@@ -82,6 +80,23 @@ export class Sudo {
   /** It is waiting for the password, so the command has not started. */
   isAtPrompt(remote: RemoteCommand): boolean {
     return this.#atPrompt.has(remote);
+  }
+
+  async #awaitStart(listener: Listener, remote: RemoteCommand): Promise<void> {
+    const heard = await hear(listener, this.#starting);
+    if (heard === 'mark') return listener.forget();
+    const expired = expiredAtLogin(listener.said);
+    if (expired) throw new SudoFailed(expired);
+    if (typeof heard === 'string') throw await endedWithout(heard, listener.said, remote);
+    throw new SudoFailed(unexpectedPrompt('it', heard.text));
+  }
+
+  /** A login script may ask there too. What else it prints is output, as it is without sudo. */
+  async #watchStdout({ stdout }: RemoteCommand): Promise<void> {
+    const listener = new Listener(stdout);
+    const heard = await hear(listener, this.#starting);
+    if (typeof heard === 'object') throw new SudoFailed(unexpectedPrompt('it', heard.text));
+    if (heard === 'mark') listener.giveBack();
   }
 
   async #borrow(remote: RemoteCommand, host: string): Promise<Loan> {
@@ -125,20 +140,11 @@ async function hear(
 ): Promise<'mark' | 'silence' | 'end' | Prompt> {
   for (;;) {
     const prompt = promptAtEnd(listener.said);
-    if (prompt?.isQuestion && prompt.isOpen && isExpected(prompt.text)) return prompt;
-    const patienceMs = PATIENCE_MS[prompt ? (prompt.isQuestion ? 'question' : 'openLine') : 'silence'];
+    if (prompt?.isQuestion && isExpected(prompt.text)) return prompt;
+    const patienceMs = PATIENCE_MS[prompt ? (prompt.isQuestion ? 'question' : 'doubtful') : 'silence'];
     const heard = await listener.listen(mark, patienceMs);
     if (heard !== 'more') return heard === 'silence' && prompt ? prompt : heard;
   }
-}
-
-/** What went wrong in sshd or a login script. */
-async function beforeSudo(heard: 'silence' | 'end' | Prompt, said: string, remote: RemoteCommand): Promise<SudoFailed> {
-  const expired = expiredAtLogin(said);
-  if (expired) return new SudoFailed(expired);
-  return typeof heard === 'string'
-    ? endedWithout(heard, said, remote)
-    : new SudoFailed(unexpectedPrompt('it', heard.text));
 }
 
 async function endedWithout(heard: 'silence' | 'end', said: string, remote: RemoteCommand): Promise<SudoFailed> {

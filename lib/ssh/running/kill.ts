@@ -34,9 +34,11 @@ export class ProcessTag {
 
   /** A script for Linux that sends SIGTERM and then SIGKILL, and exits 0 once none of them is left. */
   get killing(): string {
+    // In two pieces, since sudo puts this script into the environment that it runs in, as SUDO_COMMAND.
+    const pattern = this.#variable.replace('=', "''=");
     return `[ -r /proc/self/status ] || exit 2
 look() {
-  tagged=$(printf '%s\\n' /proc/[0-9]*/environ | xargs grep -lsF ${this.#variable} | cut -d/ -f3 | tr '\\n' ' ')
+  tagged=$(printf '%s\\n' /proc/[0-9]*/environ | xargs grep -lsF ${pattern} | cut -d/ -f3 | tr '\\n' ' ')
   pids=$(printf '%s\\n' /proc/[0-9]*/status | xargs grep -sE '^(State|PPid|NSsid):' /dev/null |
     awk -v seeds="$pids $tagged" ${shellQuote(FAMILY)}) || exit 2
   [ "$pids" ] || exit 0

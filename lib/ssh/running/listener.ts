@@ -24,6 +24,12 @@ export class Listener {
     this.#said = Buffer.alloc(0);
   }
 
+  /** Leaves what came before the mark in the stream too. */
+  giveBack(): void {
+    this.#stream.unshift(this.#said);
+    this.forget();
+  }
+
   /** Waits for the next piece. */
   async listen(mark: Mark, patienceMs: number): Promise<'mark' | 'more' | 'silence' | 'end'> {
     const chunk = await nextChunk(this.#stream, patienceMs);

@@ -28,10 +28,8 @@ export class SftpAsRoot {
 
   /** Resolves once all that follows on stdout is SFTP. Login scripts and PAM may have printed something before. */
   async start(remote: RemoteCommand, host: string): Promise<void> {
-    const [, hasStarted] = await Promise.all([
-      this.#sudo.admit(remote, 'stderr', host),
-      new Listener(remote.stdout).skipTo(this.#starting, FOR_EVER_MS),
-    ]);
+    await this.#sudo.admit(remote, 'stderr', host);
+    const hasStarted = await new Listener(remote.stdout).skipTo(this.#starting, FOR_EVER_MS);
     if (!hasStarted) throw new Failure("--sudo needs OpenSSH's sftp-server program there, and found none; install it");
   }
 }

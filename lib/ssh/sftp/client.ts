@@ -18,7 +18,7 @@ const ASK = {
 };
 const REPLY = { version: 2, status: 101, handle: 102, data: 103, name: 104, attributes: 105, extended: 201 };
 const [OK, END_OF_FILE, NO_SUCH_FILE, PERMISSION_DENIED] = [0, 1, 2, 3];
-const [FOR_READING, FOR_WRITING, CREATE, EXCLUSIVE] = [0x1, 0x2, 0x8, 0x20];
+const [FOR_READING, FOR_WRITING, CREATE, TRUNCATE, EXCLUSIVE] = [0x1, 0x2, 0x8, 0x10, 0x20];
 const POSIX_RENAME = 'posix-rename@openssh.com';
 const COPY_DATA = 'copy-data';
 const FSTATVFS = 'fstatvfs@openssh.com';
@@ -142,6 +142,10 @@ export class Sftp {
     return this.#open(path, FOR_WRITING | CREATE | (reads ? FOR_READING : 0), { mode: 0o600 });
   }
 
+  openEmptied(path: string): Promise<Buffer> {
+    return this.#open(path, FOR_WRITING | TRUNCATE, {});
+  }
+
   /** All of one open file onto the start of another, within the server, which finishes it even if we are gone. */
   copy(from: Buffer, to: Buffer): Promise<void> {
     return this.#do(ASK.extended, COPY_DATA, from, 0n, 0n, to, 0n);
@@ -167,6 +171,17 @@ export class Sftp {
 
   close(handle: Buffer): Promise<void> {
     return this.#do(ASK.close, handle);
+  }
+
+  /** Closes the file after the work. Only the close may tell of a failed write, as on NFS. */
+  async closing(handle: Buffer, work: () => Promise<void>): Promise<void> {
+    try {
+      await work();
+    } catch (error) {
+      this.close(handle).catch(() => {});
+      throw error;
+    }
+    await this.close(handle);
   }
 
   /** Of a path, or of an open file. */

@@ -18,6 +18,17 @@ test('ranges expand and fold as pdsh writes them', () => {
   assert.deepEqual(splitList('a[1,2],b'), ['a[1,2]', 'b']);
 });
 
+test('ranges expand as Ansible writes them, and an IPv6 address stays one', () => {
+  for (const [pattern, names] of [
+    ['web[08:10]:2222', 'web08:2222 web09:2222 web10:2222'],
+    ['web[1:6:2]', 'web1 web3 web5'],
+    ['db-[a:c]', 'db-a db-b db-c'],
+    ['[1::3]', '[1::3]'],
+    ['[1:2:3:4:5:6:7:8]:22', '[1:2:3:4:5:6:7:8]:22'],
+  ])
+    assert.equal(expandRanges(pattern).join(' '), names);
+});
+
 test('what is folded expands to the same names', () =>
   forAll(
     fc.uniqueArray(fc.string({ unit: fc.constantFrom(...'0019a.'), minLength: 1, maxLength: 4 }), { maxLength: 40 }),
@@ -35,6 +46,9 @@ test('a bad or huge range is refused before it is expanded', () => {
   for (const pattern of [
     'a[]',
     'a[2-1]',
+    'a[2:1]',
+    'a[1:3:0]',
+    'a[1:c]',
     'a[1-9/2]',
     'a[0-999999999999]',
     '[1-9]'.repeat(50),

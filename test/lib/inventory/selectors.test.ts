@@ -39,3 +39,19 @@ test('a range takes each name that it spells, unless a server has that very name
   assert.deepEqual(ids('web[1,2], db1'), ['web1', 'web2', 'db1']);
   assert.deepEqual(ids('db[1]'), ['db[1]']);
 });
+
+test('a bare word names a group, unless it can mean anything else', () => {
+  const servers = [
+    ['web1', 'web'],
+    ['web2', 'web'],
+    ['web01', 'db'],
+    ['db', 'spare'],
+  ].map(([name, group]) => ({ ...serverOf(name, name), groups: [group] }));
+  const ids = (...words) => select(servers, words.flatMap(parseSelector), assert.fail).servers.map(({ id }) => id);
+  assert.deepEqual(ids('web'), ['web1', 'web2']);
+  assert.deepEqual(ids('!web'), ['web01', 'db']);
+  assert.deepEqual(ids('db'), ['db']);
+  assert.deepEqual(ids('web[01:01]'), ['web01']);
+  assert.throws(() => ids('web[1:2]'), /may mean a part of the group "web"; .* web\[1-2\]/);
+  assert.throws(() => ids('spar*'), /no server matches/);
+});
