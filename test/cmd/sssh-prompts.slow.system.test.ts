@@ -155,9 +155,9 @@ test('passwords, prompts and runaway commands', NEEDS, async (t) => {
     assert.match((await run(['pgrep', '-fa', '^sleep 410'])).stdout, /^\d+ sleep 4100\n$/);
   });
 
-  await t.test("sudo's own prompt is answered in any wording, and the command keeps its locale", async () => {
+  await t.test("sudo's own prompt is answered whatever sudoers says, and the command keeps its locale", async () => {
     const ran = join(hosts.folder, 'ran');
-    for (const defaults of ['passprompt="Kennwort von %p:"', 'pwfeedback,lecture=always']) {
+    for (const defaults of ['passprompt="Tell me, %p:"', 'pwfeedback,lecture=always']) {
       rmSync(ran, { force: true });
       setSudoers(`Defaults ${defaults}\nALL ALL=(ALL) ALL`);
       const args = ['exec', '--hosts', `alice@${KEYS}`, '--sudo', '--tty', '--', `printenv LC_ALL || touch ${ran}`];

@@ -1,13 +1,12 @@
 import { stripVTControlCharacters } from 'node:util';
 import { quoted } from '../../text/printable.ts';
 
-/** A name may hold any word: `(otp@host) Password:`, `new@host's password:`, `[sudo] password for token:`. */
+/** A name may hold any word: `(old@host) Password:`, `new@host's password:`, `password for second:`. */
 const NAMES = /\S+@\S+|\S+'s(?= )|(?<= for )\S+/g;
-/** sudoers can set a prompt in any language, and no locale changes that one. */
-const PASSWORD =
-  /\[sudo\]|password|\bpass(wort|ord|e)\b|secret|kennwort|wachtwoord|contraseña|senha|parol|has[łl]o|heslo|пароль|密码|パスワード/i;
+/** sudo-rs puts a prompt of its own, in brackets, before each of PAM's. */
+const SUDO_RS_PREFIX = /^\[sudo: [^\]]*\]/;
 const CHANGE = /\b(new|old|current)\b.*password/i;
-const OTHER_SECRET = /passphrase|key\b|one.time|\b[ht]?otp\b|oath|token|code\b|\bpin\b|second|factor/i;
+const OTHER_SECRET = /passphrase|one.time|second/i;
 /** The words of `do_pwchange` in sshd's session.c, which are never translated. With a terminal it then runs passwd. */
 const EXPIRED_AT_LOGIN =
   /^WARNING: Your password has expired\.\r?\n(?:You must change your password now and login again!|Password change required but no TTY)/m;
@@ -15,9 +14,9 @@ const EXPIRED_AT_LOGIN =
 export type PromptKind = 'password' | 'password change' | 'other';
 
 export function kindOfPrompt(prompt: string): PromptKind {
-  const words = prompt.replace(NAMES, '');
+  const words = prompt.replace(SUDO_RS_PREFIX, '').replace(NAMES, '');
   if (CHANGE.test(words)) return 'password change';
-  return PASSWORD.test(words) && !OTHER_SECRET.test(words) ? 'password' : 'other';
+  return /password/i.test(words) && !OTHER_SECRET.test(words) ? 'password' : 'other';
 }
 
 export interface Prompt {

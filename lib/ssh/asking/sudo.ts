@@ -43,15 +43,15 @@ export class Sudo {
   }
 
   /**
-   * A script that runs `script` as root, with the same $0 and $1. It sets no prompt with -p, since sudo would show that
-   * in place of every question of PAM's, a one-time code's too. sudo speaks English, and the script gets its locale back.
+   * A script that runs `script` as root, with the same $0 and $1. SUDO_PROMPT stands in only for PAM's "Password:",
+   * where -p would hide every question, a one-time code's too. sudo speaks English, and the script gets its locale back.
    */
   around(script: string): string {
     const restoreLocale = 'if [ "$LC_ALL" = C ]; then if [ "$2" ]; then LC_ALL=$2; else unset LC_ALL; fi; fi';
     // If we have given up and gone, the mark cannot be written, and nothing runs.
-    const asRoot = `${restoreLocale}; ${this.#admitted.printing} >&2 || exit; ${script}`;
+    const asRoot = `${restoreLocale}; unset SUDO_PROMPT; ${this.#admitted.printing} >&2 || exit; ${script}`;
     return [
-      'set -- "$1" "$LC_ALL"; unset SUDO_PROMPT; export LC_ALL=C',
+      'set -- "$1" "$LC_ALL"; export LC_ALL=C SUDO_PROMPT="Password for sudo: "',
       `${this.#starting.printing} >&2; [ -t 1 ] || ${this.#starting.printing}`,
       `exec sudo -S -- /bin/sh -c ${shellQuote(asRoot)} "$0" "$@"`,
     ].join('; ');

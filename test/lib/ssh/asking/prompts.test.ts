@@ -4,11 +4,11 @@ import { kindOfPrompt, promptAtEnd } from '../../../../lib/ssh/asking/prompts.ts
 
 test('a prompt is told by its words, and not by the names in it', () => {
   for (const [kind, ...prompts] of [
-    ['password', '[sudo] password for token:', '[sudo: authenticate] Password:', "new@otp.lan's password:"],
-    ['password', '(pin@old) Password:', 'Kennwort für bob:', 'Gimme your password: >'],
+    ['password', '[sudo] password for second:', '[sudo: authenticate] Password:', "new@otp.lan's password:"],
+    ['password', '(pin@old) Password:', 'Gimme your password: >'],
     ['password change', 'Current password:', '(current) UNIX password:', '[sudo: authenticate] New password:'],
     ['other', 'Verification code:', "One-time password (OATH) for `bob':", 'Passcode or option (1-3):', 'Reason:'],
-    ['other', '[sudo: authenticate] PIN:', "Enter passphrase for key '/k':", 'Second Factor:'],
+    ['other', '[sudo: Password for sudo: ] PIN:', "Enter passphrase for key '/k':", 'Second Factor:'],
   ])
     for (const prompt of prompts) assert.equal(kindOfPrompt(prompt), kind, prompt);
 });
