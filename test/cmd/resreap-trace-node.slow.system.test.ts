@@ -62,18 +62,31 @@ test('an inspector that was open stays open, and one in another network namespac
   assert.equal((await trace(contained, 0.1, '--inspector')).runtime, 'node');
 });
 
+test('the address is read from memory, where neither a title nor a call of its own hides it', ['root'], async (t) => {
+  const titled = await idleNode(t, "process.title = 'shop'", ['--inspect-port=9555']);
+  assert.equal((await trace(titled, 0.1, '--inspector')).runtime, 'node');
+  assert.match(titled.stderr, /ws:\/\/127\.0\.0\.1:9555/);
+
+  const debuggedOnce = await idleNode(t, "inspector.open(9556, '0.0.0.0'); inspector.close()");
+  assert.match(await refusal(debuggedOnce, ['--inspector']), /would let other hosts in/);
+  assert.equal(debuggedOnce.stderr.match(/Debugger listening/g).length, 1);
+});
+
 test('no signal is sent unless it is asked for and safe', async (t) => {
   const cases = [
     ['', [], [], /allow that with --inspector/],
     ["process.on('SIGUSR1', Date).off('SIGUSR1', Date)", [], ['--inspector'], /SIGUSR1.*would end it/],
     ['', ['--inspect-port=0.0.0.0:9229'], ['--inspector'], /would let other hosts in/],
+    ["process.title = 'shop'", ['--inspect-port=0.0.0.0:9229'], ['--inspector'], /let other hosts in/],
+    ['', ['--inspect_port=0.0.0.0:9229'], ['--inspector'], /would let other hosts in/],
+    ['', [], ['--inspector'], /would let other hosts in/, ['env', 'NODE_OPTIONS="--inspect-port=0.0.0.0:9229"']],
     ['', ['--inspect-port', '9444'], ['--inspector'], /another process listens on its inspector's port, 9444/],
   ];
   const squatter = createServer().listen(9444, '127.0.0.1');
   t.after(() => squatter.close());
   await once(squatter, 'listening');
-  for (const [script, flags, args, expected] of cases) {
-    const target = await idleNode(t, script, flags);
+  for (const [script, flags, args, expected, prefix] of cases) {
+    const target = await idleNode(t, script, flags, prefix);
     assert.match(await refusal(target, args), expected);
     await target.goesOn();
     assert.equal(target.stderr, '');

@@ -1,4 +1,5 @@
 // The demo's culprit: a server that asks a backend for something ten times a second, and never closes the connection.
+import { writeFileSync } from 'node:fs';
 import type { AddressInfo } from 'node:net';
 
 // Not imported, since the bundler would rename it in the line that the demo shows.
@@ -7,7 +8,8 @@ const net: typeof import('node:net') = require('node:net');
 const FIRST_LEAKS = 5;
 let leaked = 0;
 
-process.title = 'leaking-server';
+// Not process.title, which would hide from a trace where the inspector listens.
+writeFileSync('/proc/self/comm', 'leaking-server');
 process.stdin.on('end', () => process.exit()).resume();
 
 const backend = net.createServer((connection) => connection.end(() => connection.destroy()));

@@ -6,6 +6,7 @@ import type { FrameRule } from './call-frame-program.ts';
 import { lastAtMost } from './cursor.ts';
 import { UnwindTable } from './eh-frame.ts';
 import { ElfFile } from './elf.ts';
+import { findExport } from './symbols.ts';
 import type { CodeMap } from './unwind.ts';
 
 const REMAP_MS = 1000;
@@ -43,6 +44,19 @@ export class AddressSpace implements CodeMap {
   /** Reads a module now, so that its first sample does not hold up the others. */
   preload(isWanted: (path: string) => boolean): Module[] {
     return this.#mappings.filter(({ path }) => isWanted(path)).map((mapping) => this.#moduleOf(mapping));
+  }
+
+  /** Where an exported symbol is in the target's memory. The lowest module that has it wins, as a program does. */
+  findExport(isModule: (path: string) => boolean, isName: (name: string) => boolean): number | undefined {
+    for (const mapping of this.#mappings.filter(({ path }) => isModule(path))) {
+      const elf = this.#moduleOf(mapping).file?.elf;
+      const address = elf && findExport(elf, isName);
+      // A mapping may start in the page that it shares with the segment before, so go by its middle.
+      const middle = Math.floor((mapping.end - mapping.start) / 2);
+      const linked = elf?.addressAt(mapping.fileOffset + middle);
+      if (address !== undefined && linked !== undefined) return mapping.start + middle - linked + address;
+    }
+    return undefined;
   }
 
   isCode(address: number): boolean {

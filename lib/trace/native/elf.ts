@@ -57,6 +57,12 @@ export class ElfFile {
     return segment && segment.address + offset - segment.fileOffset;
   }
 
+  /** The place in the file for one of the linker's addresses. */
+  offsetOf(wanted: number): number | undefined {
+    const segment = this.#segments.find(({ address, size }) => wanted >= address && wanted < address + size);
+    return segment && segment.fileOffset + wanted - segment.address;
+  }
+
   readAt(wanted: number, length: number): Buffer {
     return parsing('the ELF file', () => {
       const segment = this.#segments.find(

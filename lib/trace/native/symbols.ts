@@ -3,6 +3,7 @@ import type { ElfFile } from './elf.ts';
 
 const SYMBOL_BYTES = 24;
 const STT_FUNC = 2;
+const SHN_UNDEF = 0;
 
 /** The function that holds each address, where the file still names one. A nearby name is never given instead. */
 export function findSymbols(elf: ElfFile, addresses: number[]): Map<number, string> {
@@ -22,5 +23,19 @@ export function findSymbols(elf: ElfFile, addresses: number[]): Map<number, stri
       }
     }
     return found;
+  });
+}
+
+/** The linker's address of the first function or variable that the file exports under such a name. */
+export function findExport(elf: ElfFile, isWanted: (name: string) => boolean): number | undefined {
+  const table = elf.section('.dynsym')?.bytes;
+  const names = elf.section('.dynstr')?.bytes;
+  if (!table || !names) return undefined;
+  return parsing('the symbol table', () => {
+    for (let row = 0; row + SYMBOL_BYTES <= table.length; row += SYMBOL_BYTES) {
+      if (table.readUInt16LE(row + 6) === SHN_UNDEF) continue;
+      if (isWanted(new Cursor(names, table.readUInt32LE(row)).text())) return wordAt(table, row + 8);
+    }
+    return undefined;
   });
 }

@@ -56,7 +56,7 @@ async function openInspector(watch: Watch): Promise<{ endpoint: Endpoint; wasOpe
     const startMs = monotonicMs();
     while (monotonicMs() - startMs < deadlineMs && !handle.hasExited()) {
       const fresh = listenersOf(pid).filter(({ port }) => !before.some((old) => old.port === port));
-      // A process that has set its title no longer shows its flags, so in the end any new listener may be the one.
+      // Flags do not show a port that the process set itself, so in the end any new listener may be the one.
       const takesAny = settings.port === 0 || monotonicMs() - startMs > ANY_PORT_AFTER_MS;
       const found = fresh.find(({ port }) => port === settings.port) ?? (takesAny ? fresh[0] : undefined);
       if (found) return found;
