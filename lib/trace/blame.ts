@@ -4,23 +4,36 @@ import type { Frame, Held, Stack } from './observation.ts';
 export interface Blame {
   role: 'opened' | 'last used';
   stack: Stack;
+  /** Whoever caused the opening, where that is somebody else. It is a clue, and not the culprit. */
+  openedBy?: Frame[];
 }
 
 /** Runtime methods that hand a new socket straight to their caller, and not to a pool. */
 const OPENS_DIRECTLY = /^java\.(net\.Socket\.|nio\.channels\.SocketChannel\.open$)/;
+/** Go's pools. They dial through the application's own dialer, and on behalf of whichever caller comes first. */
+const FILLS_POOL =
+  /^net\/http\.\(\*Transport\)\.dialConn$|^database\/sql\.\(\*DB\)\.(conn|openNewConnection)$|redi[gs].*\.\(\*(Conn)?Pool\)\./;
 /** What lies at the bottom of every stack that opens a socket, and so says nothing. */
 const PLUMBING = /^(syscall|runtime|internal)[./]|^net\.|^(java\.(io|nio|net)|sun\.nio)\./;
 
 /** Which of a descriptor's stacks should have closed it. Undefined when that is not known. */
 export function blameFor({ opener, user, wasUsed }: Held): Blame | undefined {
-  const opened = opener && ({ role: 'opened', stack: opener } as const);
+  const opened = opener && blameOpener(opener);
   if (!user) {
     // An unknown user may have borrowed it from a pool, whose opener is innocent.
     return !wasUsed || (opener && opensDirectly(opener)) ? opened : undefined;
   }
-  const used = { role: 'last used', stack: user } as const;
+  const used = { role: 'last used', stack: user, openedBy: opener?.frames } as const;
   if (!opener || ownFrames(opener).length === 0) return ownFrames(user).length > 0 ? used : (opened ?? used);
-  return ownFrames(user).length === 0 || isSameCall(opener, user) ? opened : used;
+  // A library's thread may have used it on behalf of any other line.
+  if (ownFrames(user).length === 0) return opensDirectly(opener) ? opened : used;
+  return isSameCall(opener, user) ? opened : used;
+}
+
+function blameOpener(opener: Stack): Blame {
+  const pool = opener.frames.filter((frame) => FILLS_POOL.test(frame.function ?? ''));
+  if (pool.length === 0 || ownFrames(opener).length === 0) return { role: 'opened', stack: opener };
+  return { role: 'opened', stack: { ...opener, frames: pool }, openedBy: opener.frames };
 }
 
 /** The user is the code that opened it: the same line, or a later line of a function that made the socket itself. */

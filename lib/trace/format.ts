@@ -31,7 +31,9 @@ function formatSite({ count, where, frame, role, groups, stack, openedBy }: Site
     ...groups.map((group) => `${role} ${group.count} ${describeGroup(group)}`),
     ...(at > 0 && inner ? [`through ${describeFrame(inner)}`] : []),
     ...telling.slice(at + 1, at + 1 + MAX_CALLERS).map((caller) => `called from ${describeFrame(caller)}`),
-    ...(opening ? [`first opened, perhaps for a pool or by accept, at ${describeFrame(opening)}`] : []),
+    ...(opening
+      ? [`first opened, perhaps for a pool or by accept, at ${describeFrame(opening)}, which may be correct`]
+      : []),
   ];
   return [
     `${String(count).padStart(5)}  ${frame ? describeFrame(frame) : where}${remark}`,

@@ -52,7 +52,9 @@ export interface Watch {
   dueMs: number;
   /** Ends the watch early. What was seen so far is still reported. */
   finish: AbortSignal;
+  /** The tracer sees everything from the one to the other. */
   onStart(): void;
+  onEnd(): void;
 }
 
 export type Tracer = (watch: Watch) => Promise<Observation>;

@@ -21,7 +21,7 @@ export interface Site {
   groups: DescriptorGroup[];
   /** The commonest stack through that place, the innermost frame first. */
   stack: Frame[];
-  /** With the role `last used`, where one of them was opened, if that was seen. */
+  /** Where one of them was opened, if that was seen and is another place. */
   openedBy: Frame[] | undefined;
 }
 
@@ -72,7 +72,7 @@ export function rank({ held, stacks, watchedMs }: Observation, open: OpenDescrip
   return { sites: sites.sort((a, b) => b.count - a.count), inUse, unknownUser };
 }
 
-function siteOf(members: Suspect[], { role, stack, held }: Suspect, frame: Frame | undefined): Site {
+function siteOf(members: Suspect[], { role, stack, openedBy }: Suspect, frame: Frame | undefined): Site {
   return {
     count: members.length,
     where: frame ? placeOf(frame) : 'unknown code',
@@ -80,7 +80,7 @@ function siteOf(members: Suspect[], { role, stack, held }: Suspect, frame: Frame
     role,
     groups: groupDescriptors(members.map(({ descriptor }) => descriptor)).slice(0, MAX_GROUPS),
     stack: stack.frames,
-    openedBy: role === 'last used' ? held.opener?.frames : undefined,
+    openedBy,
   };
 }
 

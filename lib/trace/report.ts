@@ -7,7 +7,7 @@ import { type DescriptorGroup, groupDescriptors } from './descriptors/groups.ts'
 import type { OpenDescriptor } from './descriptors/listing.ts';
 import { describeGroup } from './descriptors/wording.ts';
 import type { Observation } from './observation.ts';
-import { rank, type Site } from './ranking.ts';
+import { type Ranking, rank, type Site } from './ranking.ts';
 import type { Runtime } from './runtime.ts';
 
 const MAX_SITES = 20;
@@ -34,16 +34,19 @@ export interface TraceReport {
 export interface Looks {
   before: OpenDescriptor[];
   after: OpenDescriptor[];
+  /** The numbers that came into use while the tracer watched, and not while it started or ended. */
+  meanwhile?: Set<number>;
   children?: number[];
 }
 
 /** A pure function. */
 export function buildReport(pid: number, runtime: Runtime, seen: Observation, looks: Looks): TraceReport {
   const { before, after, children = [] } = looks;
-  const { sites, inUse, unknownUser } = rank(seen, after);
+  const ranking = rank(seen, after);
+  const { sites, inUse, unknownUser } = ranking;
   const groups = groupDescriptors(after, before);
   const unnamed = sites.reduce((sum, { frame, count }) => sum + (frame?.origin === 'application' ? 0 : count), 0);
-  const unseen = seen.lost === 0 && unseenGroup(seen, { before, after });
+  const unseen = seen.lost === 0 ? unseenGroup(seen, looks) : undefined;
   const blamed = new Set(sites.map(({ frame }) => frame?.origin === 'application' && frame.module));
   const withoutLines = (seen.withoutLines ?? []).filter((path) => blamed.has(path)).map((path) => basename(path));
   const notes = [
@@ -56,7 +59,7 @@ export function buildReport(pid: number, runtime: Runtime, seen: Observation, lo
       `the stacks of ${plural(unnamed, 'descriptor')} have no frame of the application; a library may open them on a thread of its own`,
     unknownUser > 0 &&
       `the last user of ${plural(unknownUser, 'idle descriptor')} was not recorded, to keep a busy process fast`,
-    unseen && `${unseen.count} new ${describeGroup(unseen)} were opened where this tracer does not see`,
+    unseen && unseen.count >= NOTABLE_UNSEEN && describeUnseen(unseen),
   ].filter((note) => typeof note === 'string');
   return {
     pid,
@@ -70,16 +73,20 @@ export function buildReport(pid: number, runtime: Runtime, seen: Observation, lo
     inUse,
     lost: seen.lost,
     notes,
-    diagnosis: diagnoseSites(sites, children),
+    diagnosis: diagnose(ranking, { unseen, lost: seen.lost, children }),
   };
 }
 
-/** Some always come while the tracer starts and ends, so only a kind that it mostly missed counts. */
-function unseenGroup({ held }: Observation, { before, after }: Looks): DescriptorGroup | undefined {
+/** A few may be on their way as the tracer ends, so only a kind that it mostly missed counts. */
+function unseenGroup({ held }: Observation, { before, after, meanwhile }: Looks): DescriptorGroup | undefined {
   const known = new Set([...before, ...held].map(({ fd }) => fd));
   const seenOf = (kind: string) => held.filter(({ link }) => descriptorKind(link) === kind).length;
-  const groups = groupDescriptors(after.filter(({ fd }) => !known.has(fd)));
-  return groups.find(({ kind, count }) => count >= NOTABLE_UNSEEN && count > 2 * seenOf(kind));
+  const groups = groupDescriptors(after.filter(({ fd }) => !known.has(fd) && (meanwhile?.has(fd) ?? true)));
+  return groups.find(({ kind, count }) => count > 1 && count > 2 * seenOf(kind));
+}
+
+function describeUnseen(group: DescriptorGroup): string {
+  return `${group.count} new ${describeGroup(group)} were opened where this tracer does not see`;
 }
 
 /** The site to look at first: the application's own, unless one without such a frame leaks far more. */
@@ -89,11 +96,13 @@ export function chiefSite(sites: Site[]): Site | undefined {
 }
 
 /** Such as `Shop.java:5 in Shop.checkout opened 12 TCP sockets in CLOSE_WAIT to 10.0.0.5:80 and did not close them`. */
-export function describeSite({ frame, where, role, count, groups: [group] }: Site): string {
+export function describeSite({ frame, where, role, count, groups: [group], openedBy }: Site): string {
   const what =
     group?.count === count ? describeGroup(group) : `descriptors, most of them ${group && describeGroup(group)},`;
   const place = frame ? describeFrame(frame) : where;
   if (count === 1) return `${place} ${role} 1 ${what}, which may be meant to stay open`;
+  if (frame?.origin !== 'application' && openedBy?.some(({ origin }) => origin === 'application'))
+    return `${count} ${what} were left open in ${place}; the trace saw who first opened them, but not who had them last`;
   if (frame?.origin !== 'application')
     return `${count} ${what} were left open, but their stacks show only ${place} and no line of the application`;
   const isLive = group?.count === count && group.state === 'ESTABLISHED';
@@ -101,8 +110,21 @@ export function describeSite({ frame, where, role, count, groups: [group] }: Sit
   return `${place} ${role} ${count} ${what} and did not close them${doubt}`;
 }
 
-function diagnoseSites(sites: Site[], children: number[]): string {
+interface Gaps {
+  unseen: DescriptorGroup | undefined;
+  lost: number;
+  children: number[];
+}
+
+function diagnose({ sites, inUse, unknownUser }: Ranking, { unseen, lost, children }: Gaps): string {
   const site = chiefSite(sites);
   if (site) return describeSite(site);
-  return `no code was seen to leave a descriptor open; older leaks cannot be traced, so trace again while it leaks${pointAtChildren(children)}`;
+  if (unseen) return `no line can be named: during the trace, ${describeUnseen(unseen)}`;
+  if (lost > 0 || unknownUser > 0)
+    return 'no line can be named, but the trace missed some; trace again under less load';
+  const advice =
+    inUse > 0
+      ? `${plural(inUse, 'is', 'are')} too new to judge, so trace for longer if their number grows`
+      : 'older leaks cannot be traced, so trace again while it leaks';
+  return `no code was seen to leave a descriptor open; ${advice}${pointAtChildren(children)}`;
 }

@@ -3,7 +3,7 @@
 import { describeError, Failure } from '../diag/errors.ts';
 import { readCodeMappings } from '../proc/maps.ts';
 import { ProcessHandle } from '../proc/process-handle.ts';
-import { readProcLink } from '../proc/procfs.ts';
+import { listProcFolder, readProcLink } from '../proc/procfs.ts';
 import { liveThreadOf } from '../proc/stat.ts';
 import { readChildren } from './children.ts';
 import { listDescriptorsOf } from './descriptors/inspection.ts';
@@ -45,8 +45,17 @@ async function trace(request: HelperRequest): Promise<TraceReport> {
       );
     }
     const tracer = await TRACERS[runtime.name]();
-    const onStart = () => send({ event: 'started', runtime: runtime.name });
-    const seen = await tracer({ pid, handle, durationMs, dueMs, finish: finish.signal, onStart });
+    const listNumbers = () => listProcFolder(`${liveThreadOf(pid)}/fd`).map(Number);
+    let atStart = new Set<number>();
+    let meanwhile = new Set<number>();
+    const onStart = () => {
+      atStart = new Set(listNumbers());
+      send({ event: 'started', runtime: runtime.name });
+    };
+    const onEnd = () => {
+      meanwhile = new Set(listNumbers().filter((fd) => !atStart.has(fd)));
+    };
+    const seen = await tracer({ pid, handle, durationMs, dueMs, finish: finish.signal, onStart, onEnd });
     const after = await listDescriptorsOf(request);
     if (runtime.interpreter) {
       seen.notes.push(`these are native stacks: the frames of ${runtime.interpreter} code are not read`);
@@ -54,7 +63,7 @@ async function trace(request: HelperRequest): Promise<TraceReport> {
         if (frame.origin === 'application') frame.origin = 'library';
       }
     }
-    return buildReport(pid, runtime, seen, { before, after, children: readChildren(pid) });
+    return buildReport(pid, runtime, seen, { before, after, meanwhile, children: readChildren(pid) });
   } catch (error) {
     throw handle.hasExited() ? new Failure('it exited during the trace') : error;
   } finally {

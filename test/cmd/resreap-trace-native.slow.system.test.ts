@@ -81,6 +81,12 @@ test('a line that keeps each socket for a while and then closes it is not blamed
   assert.ok(report.inUse > 0);
 });
 
+test('a line that closed its file is not blamed for what fcntl then gave the same number', NEEDS, async (t) => {
+  const report = await trace(await shop(t, [await cShop()], 'unseen'), 2);
+  assert.deepEqual(report.sites, []);
+  assert.match(report.diagnosis, /during the trace, \d+ new descriptors of the file \/etc\/group were opened where/);
+});
+
 test('an interpreter gives native stacks, and says so', [...NEEDS, 'perl'], async (t) => {
   const script =
     '$| = 1; for my $round (1..9999) { open($kept[$round], "/etc/passwd"); print "round $round\\n"; select(undef, undef, undef, 0.1) }';

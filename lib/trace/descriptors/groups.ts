@@ -30,6 +30,10 @@ export interface DescriptorGroup extends Likeness {
   pinnedBytes?: number;
   /** Of listeners: the connections not yet accepted, at the look that found fewer. Absent if none. */
   waiting?: number;
+  /** Of sockets in CLOSE_WAIT: how many were in that state at both looks. Absent if none. */
+  stuck?: number;
+  /** Of files under a folder: how many are jars, which a JVM keeps open for good. Absent if none. */
+  jars?: number;
 }
 
 /** The largest group comes first. A pure function. */
@@ -44,6 +48,10 @@ export function groupDescriptors(now: OpenDescriptor[], earlier?: OpenDescriptor
     if (group.kind === 'deleted file') group.pinnedBytes = sumPinned(members);
     const waiting = Math.min(sumWaiting(members), before ? sumWaiting(before.get(key) ?? []) : Infinity);
     if (waiting > 0) group.waiting = waiting;
+    const stuck = group.state === 'CLOSE_WAIT' ? countCommon(members, before?.get(key) ?? []) : 0;
+    if (stuck > 0) group.stuck = stuck;
+    const jars = group.folder ? members.filter(({ link }) => link.endsWith('.jar')).length : 0;
+    if (jars > 0) group.jars = jars;
     return group;
   });
   return groups.sort((a, b) => b.count - a.count);
@@ -92,6 +100,11 @@ function pathOf({ link }: OpenDescriptor): string {
 function onlyPeerAddress(members: OpenDescriptor[]): string | undefined {
   const addresses = new Set(members.map(({ socket }) => socket?.peer?.address));
   return addresses.size === 1 ? [...addresses][0] : undefined;
+}
+
+function countCommon(now: OpenDescriptor[], earlier: OpenDescriptor[]): number {
+  const links = new Set(earlier.map(({ link }) => link));
+  return now.filter(({ link }) => links.has(link)).length;
 }
 
 function sumWaiting(members: OpenDescriptor[]): number {

@@ -81,7 +81,7 @@ export function diagnoseInspection(facts: Omit<Inspection, 'diagnosis'>, childre
   const queue = groups.find(({ waiting }) => waiting);
   const finding = queue?.waiting
     ? `${plural(queue.waiting, 'connection waits', 'connections wait')} to be accepted on port ${queue.localPort}, so the server is stuck, busy or still starting`
-    : 'nothing stands out: no group is large, and none grew much';
+    : 'nothing stands out: no socket is stuck, no group grew much, and none is larger than is usual';
   return finding + pointAtChildren(children);
 }
 

@@ -48,14 +48,21 @@ function describeSockets(group: DescriptorGroup, noun: string): string {
   return path ? `${inState} bound to ${path}` : inState;
 }
 
-/** The group that grows fastest, or else the largest. Undefined if none stands out. */
+/** The group that grows fastest, or else one of stuck sockets, or else the largest. Undefined if none stands out. */
 export function suspectAmong(groups: DescriptorGroup[]): DescriptorGroup | undefined {
-  const [largest] = groups;
-  const [fastest] = groups.toSorted((a, b) => (b.grownBy ?? 0) - (a.grownBy ?? 0));
+  const topBy = (measure: (group: DescriptorGroup) => number) => groups.toSorted((a, b) => measure(b) - measure(a))[0];
+  const largest = topBy(weightOf);
+  const notable = largest && weightOf(largest) >= NOTABLE_COUNT ? largest : undefined;
   // A few more requests under way do not outweigh a group that is many times as large.
-  const isDwarfed = fastest && largest && fastest.count * 10 < largest.count;
-  if (fastest && (fastest.grownBy ?? 0) >= NOTABLE_GROWTH && !isDwarfed) return fastest;
-  return largest && largest.count >= NOTABLE_COUNT ? largest : undefined;
+  const isDwarfed = ({ count }: DescriptorGroup) => notable !== undefined && count * 10 < weightOf(notable);
+  const fastest = topBy(({ grownBy = 0 }) => grownBy);
+  if (fastest && (fastest.grownBy ?? 0) >= NOTABLE_GROWTH && !isDwarfed(fastest)) return fastest;
+  const mostStuck = topBy(({ stuck = 0 }) => stuck);
+  return mostStuck?.stuck && !isDwarfed(mostStuck) ? mostStuck : notable;
+}
+
+function weightOf({ count, jars = 0 }: DescriptorGroup): number {
+  return count - jars;
 }
 
 /** Where to look, in one sentence. */

@@ -45,6 +45,7 @@ export class ReportFile {
       line = this.#readLine();
     }
     const watchedMs = monotonicMs() - startMs;
+    watch.onEnd();
     const wasReplaced = line !== undefined && watchedMs < watch.durationMs - 1000;
     this.#tmp.remove(this.#name);
     const findings = await next(line);

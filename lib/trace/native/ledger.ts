@@ -1,6 +1,8 @@
-import type { Opening } from './samples.ts';
+import type { Closing, Opening } from './samples.ts';
 
 const MAX_HELD = 50_000;
+/** The default of fs.nr_open. A program may try to close every number up to its limit. */
+const MAX_NUMBER = 1 << 20;
 const CHECKS_PER_ROUND = 100;
 const EXAMPLES_PER_ROUND = 8;
 
@@ -16,8 +18,8 @@ export interface Entry<Stack> {
 }
 
 /**
- * Which stack opened each descriptor. Closes are not traced: a descriptor is gone when its number
- * is opened again, or when its link changes. Call `note` and then `settle` for each batch of samples.
+ * Which stack opened each descriptor. A descriptor is gone when it is closed, when its number is opened again, or when
+ * its link changes. Call `noteClosings`, `note` and then `settle` for each batch of samples.
  */
 export class Ledger<Stack extends Habit> {
   readonly held = new Map<number, Entry<Stack>>();
@@ -29,10 +31,21 @@ export class Ledger<Stack extends Habit> {
   #unconfirmed = new Map<number, Entry<Stack>>();
   /** When samples were last dropped. Some from before that still wait in the rings. */
   #droppedMs = Number.NEGATIVE_INFINITY;
+  /** When each number was last closed. */
+  readonly #closedMs = new Map<number, number>();
   #toCheck: Iterator<number> = this.held.keys();
 
   constructor(readLink: (fd: number) => string | undefined) {
     this.#readLink = readLink;
+  }
+
+  /** Without these, an opener would answer for whatever took its number by a call that is not traced. */
+  noteClosings(closings: Closing[]): void {
+    for (const { fd, atMs } of closings.toSorted((a, b) => a.atMs - b.atMs)) {
+      const entry = this.#unconfirmed.get(fd) ?? this.held.get(fd);
+      if (entry && entry.openedMs < atMs) this.#release(fd, entry, atMs);
+      if (fd >= 0 && fd < MAX_NUMBER) this.#closedMs.set(fd, Math.max(atMs, this.#closedMs.get(fd) ?? 0));
+    }
   }
 
   /** The newest opening of each number is unwound, and a few others, to tell which code does close what it opens. */
@@ -53,8 +66,9 @@ export class Ledger<Stack extends Habit> {
       if (earlier && earlier.openedMs > opening.atMs) continue;
       if (earlier) this.#release(fd, earlier, opening.atMs);
       const stack = stackOf(opening);
-      if (stack) this.#fresh.set(fd, { stack, openedMs: opening.atMs, expected: opening.link });
-      else this.lost++;
+      if (!stack) this.lost++;
+      else if ((this.#closedMs.get(fd) ?? 0) > opening.atMs) stack.released++;
+      else this.#fresh.set(fd, { stack, openedMs: opening.atMs, expected: opening.link });
     }
   }
 

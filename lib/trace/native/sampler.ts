@@ -3,7 +3,16 @@ import { errorCode, Failure } from '../../diag/errors.ts';
 import { isDenied, listProcFolder } from '../../proc/procfs.ts';
 import { PerfEvent, PerfRing } from '../../sys/ffi/perf-event.ts';
 import { readTracepoint, type Tracepoint } from '../../sys/ffi/tracefs.ts';
-import { eventAttributes, FILTER, lostIn, MAX_RECORD_BYTES, type Opening, parseOpening } from './samples.ts';
+import {
+  type Closing,
+  eventAttributes,
+  FILTER,
+  lostIn,
+  MAX_RECORD_BYTES,
+  type Opening,
+  parseClosing,
+  parseOpening,
+} from './samples.ts';
 
 const ALL_RINGS_BYTES = 64 << 20;
 const LARGEST_RING_BYTES = 16 << 20;
@@ -12,12 +21,13 @@ const SMALLEST_RING_BYTES = 512 << 10;
 const MAX_LISTINGS = 5;
 const GRANT = 'it needs root, and under systemd the drop-in of docs/tracing.md';
 
-/** Samples the system calls by which one process makes descriptors. It never stops the process, or writes to it. */
+/** Samples the system calls by which one process makes and closes descriptors. It never stops the process, or writes to it. */
 export class Sampler {
   /** Samples that the kernel had no room for. */
   dropped = 0;
   readonly #pid: number;
-  readonly #tracepoint = findTracepoint();
+  readonly #exits = findTracepoint('raw_syscalls/sys_exit');
+  readonly #closes = findTracepoint('syscalls/sys_enter_close');
   readonly #cpus = parseCpuList(readFileSync('/sys/devices/system/cpu/online', 'utf8'));
   readonly #events: PerfEvent[] = [];
   readonly #rings = new Map<number, PerfRing>();
@@ -34,7 +44,9 @@ export class Sampler {
       for (const thread of listProcFolder(`${this.#pid}/task`).filter((id) => !followed.has(id))) {
         followed.add(thread);
         try {
-          for (const cpu of this.#cpus) this.#follow(Number(thread), cpu);
+          // Closes first, so that no opening is seen without its close.
+          for (const cpu of this.#cpus) this.#follow(this.#closes, Number(thread), cpu);
+          for (const cpu of this.#cpus) this.#follow(this.#exits, Number(thread), cpu);
         } catch (error) {
           if (errorCode(error) !== 'ESRCH') throw explain(error);
         }
@@ -43,12 +55,14 @@ export class Sampler {
   }
 
   /** Shows the waiting samples to `visit`, which must not keep their stacks. False if some may have been dropped. */
-  drain(visit: (openings: Opening[]) => void): boolean {
+  drain(visit: (openings: Opening[], closings: Closing[]) => void): boolean {
     const rings = [...this.#rings.values()];
     const records = rings.flatMap((ring) => ring.peek());
     for (const record of records) this.dropped += lostIn(record);
-    const openings = records.flatMap((record) => parseOpening(record, this.#tracepoint) ?? []);
-    visit(openings.filter(({ pid }) => pid === this.#pid));
+    const openings = records.flatMap((record) => parseOpening(record, this.#exits) ?? []);
+    const closings = records.flatMap((record) => parseClosing(record, this.#closes) ?? []);
+    const isOurs = ({ pid }: Opening | Closing) => pid === this.#pid;
+    visit(openings.filter(isOurs), closings.filter(isOurs));
     // The kernel owns up to a loss only with its next sample, which is too late.
     return rings.map((ring) => ring.release()).every((freeBytes) => freeBytes > MAX_RECORD_BYTES);
   }
@@ -59,32 +73,35 @@ export class Sampler {
     for (const event of this.#events.splice(0)) event.close();
   }
 
-  #follow(thread: number, cpu: number): void {
-    const event = this.#open(thread, cpu);
+  #follow(tracepoint: Tracepoint, thread: number, cpu: number): void {
+    const event = this.#open(tracepoint, thread, cpu);
     this.#events.push(event);
-    event.setFilter(FILTER);
+    if (tracepoint === this.#exits) event.setFilter(FILTER);
     const ring = this.#rings.get(cpu);
     if (ring) event.writeTo(ring);
     else this.#rings.set(cpu, mapRing(event, this.#cpus.length));
     event.enable();
   }
 
-  #open(thread: number, cpu: number): PerfEvent {
+  #open(tracepoint: Tracepoint, thread: number, cpu: number): PerfEvent {
+    const options = { threadsOnly: this.#threadsOnly, withStack: tracepoint === this.#exits };
     try {
-      return PerfEvent.open(eventAttributes(this.#tracepoint, this.#threadsOnly), thread, cpu);
+      return PerfEvent.open(eventAttributes(tracepoint, options), thread, cpu);
     } catch (error) {
       if (errorCode(error) !== 'EINVAL' || !this.#threadsOnly) throw error;
       this.#threadsOnly = false;
-      return this.#open(thread, cpu);
+      return this.#open(tracepoint, thread, cpu);
     }
   }
 }
 
-function findTracepoint(): Tracepoint {
+function findTracepoint(name: string): Tracepoint {
   try {
-    return readTracepoint('raw_syscalls/sys_exit');
+    return readTracepoint(name);
   } catch (error) {
-    const fix = isDenied(error) ? GRANT : 'it needs a kernel with tracefs, mounted at /sys/kernel/tracing';
+    const fix = isDenied(error)
+      ? GRANT
+      : 'it needs a kernel with CONFIG_FTRACE_SYSCALLS and tracefs, mounted at /sys/kernel/tracing';
     throw new Failure(`the kernel's tracepoints cannot be read; ${fix}`, error);
   }
 }
@@ -102,7 +119,7 @@ function mapRing(event: PerfEvent, cpus: number): PerfRing {
 function explain(error: unknown): Failure {
   if (isDenied(error)) return new Failure(`perf_event_open is not allowed; ${GRANT}`);
   if (errorCode(error) === 'EMFILE') {
-    return new Failure("it takes a descriptor for each thread on each CPU; raise resreap's limit with ulimit -n");
+    return new Failure("it takes two descriptors for each thread on each CPU; raise resreap's limit with ulimit -n");
   }
   return new Failure('perf_event_open failed', error);
 }

@@ -52,8 +52,16 @@ const REGISTER_NAMES = Object.keys(REGISTERS);
 const RECORD = { lost: 2, sample: 9 };
 const RAW_DATA = 28;
 
-/** `struct perf_event_attr`. With `threadsOnly`, from Linux 5.13, child processes do not inherit the event. */
-export function eventAttributes({ id }: Tracepoint, threadsOnly: boolean): Buffer {
+interface EventOptions {
+  threadsOnly: boolean;
+  withStack: boolean;
+}
+
+/**
+ * `struct perf_event_attr`. With `threadsOnly`, from Linux 5.13, child processes do not inherit the event.
+ * A sample without its stack takes a hundredth of the room.
+ */
+export function eventAttributes({ id }: Tracepoint, { threadsOnly, withStack }: EventOptions): Buffer {
   const bits = (...positions: number[]) => positions.reduce((sum, position) => sum | (1n << BigInt(position)), 0n);
   const [tid, time, raw, userRegisters, userStack] = [1, 2, 10, 12, 13];
   const [disabled, inherit, useClock, inheritThread] = [0, 1, 25, 35];
@@ -62,7 +70,7 @@ export function eventAttributes({ id }: Tracepoint, threadsOnly: boolean): Buffe
   attributes.writeUInt32LE(attributes.length, 4);
   attributes.writeUInt32LE(id, 8);
   attributes.writeUInt32LE(1, 16); // sample every hit
-  attributes.writeBigUInt64LE(bits(tid, time, raw, userRegisters, userStack), 24);
+  attributes.writeBigUInt64LE(bits(tid, time, raw, ...(withStack ? [userRegisters, userStack] : [])), 24);
   attributes.writeBigUInt64LE(bits(disabled, inherit, useClock, ...(threadsOnly ? [inheritThread] : [])), 40);
   attributes.writeBigUInt64LE(bits(...Object.values(REGISTERS)), 80);
   attributes.writeUInt32LE(STACK_BYTES, 88);
@@ -79,14 +87,21 @@ export interface Opening {
   state: ThreadState;
 }
 
+/** One call of `close`, as it began. */
+export interface Closing {
+  pid: number;
+  atMs: number;
+  fd: number;
+}
+
 /** How many samples the kernel says that it dropped. */
 export function lostIn(record: Buffer): number {
   return record.readUInt32LE(0) === RECORD.lost ? wordAt(record, 16) : 0;
 }
 
 // header, pid and tid, time, raw size and data, registers' ABI, registers, stack size, stack, size in use
-export function parseOpening(record: Buffer, { offsets }: Tracepoint): Opening | undefined {
-  if (record.readUInt32LE(0) !== RECORD.sample) return undefined;
+export function parseOpening(record: Buffer, { id, offsets }: Tracepoint): Opening | undefined {
+  if (!isSampleOf(record, id)) return undefined;
   const field = (name: string) => record.readInt32LE(RAW_DATA + (offsets.get(name) ?? 0));
   const syscall = SYSCALLS.get(field('id'));
   const abiAt = RAW_DATA + record.readUInt32LE(RAW_DATA - 4);
@@ -98,6 +113,17 @@ export function parseOpening(record: Buffer, { offsets }: Tracepoint): Opening |
   const state = { ip: register('ip'), sp: register('sp'), bp: register('bp'), stack };
   const fds = syscall.pairAt ? pairOnStack(state, register(syscall.pairAt)) : [field('ret')];
   return { pid: record.readUInt32LE(8), atMs: wordAt(record, 16) / 1e6, fds, link: syscall.link, state };
+}
+
+export function parseClosing(record: Buffer, { id, offsets }: Tracepoint): Closing | undefined {
+  if (!isSampleOf(record, id)) return undefined;
+  const fd = record.readInt32LE(RAW_DATA + (offsets.get('fd') ?? 0));
+  return { pid: record.readUInt32LE(8), atMs: wordAt(record, 16) / 1e6, fd };
+}
+
+/** Raw data starts with the id of its tracepoint. */
+function isSampleOf(record: Buffer, id: number): boolean {
+  return record.readUInt32LE(0) === RECORD.sample && record.readUInt16LE(RAW_DATA) === id;
 }
 
 /** The array is nearly always a local variable. One that is elsewhere goes unseen. */

@@ -42,10 +42,14 @@ export async function traceNative(watch: Watch): Promise<Observation> {
     watch.onStart();
     do {
       await pause(DRAIN_MS);
-      const isComplete = sampler.drain((openings) => ledger.note(openings, stackOf));
+      const isComplete = sampler.drain((openings, closings) => {
+        ledger.noteClosings(closings);
+        ledger.note(openings, stackOf);
+      });
       ledger.settle(isComplete, monotonicMs());
     } while (monotonicMs() - startMs < watch.durationMs && !watch.finish.aborted && !watch.handle.hasExited());
     const endMs = monotonicMs();
+    watch.onEnd();
     sampler.close();
     return {
       ...describe(ledger, [...stacks.values()], endMs, watch.dueMs),

@@ -12,6 +12,13 @@ test('what a trace could not see is stated', () => {
   assert.deepEqual(notesOf({}, selectors), ['9 new epoll instances were opened where this tracer does not see']);
 });
 
+test('what was opened unseen during the trace is not called older, and what came before or after is not unseen', () => {
+  const reportOf = (meanwhile) => buildReport(7, { name: 'jvm' }, NOTHING, { before: [], after: selectors, meanwhile });
+  assert.match(reportOf(new Set([1, 2, 3])).diagnosis, /during the trace, 3 new epoll instances were opened where/);
+  assert.match(reportOf(new Set()).diagnosis, /older leaks cannot be traced/);
+  assert.deepEqual(reportOf(new Set()).notes, []);
+});
+
 test('a trace that finds nothing in a master points to its workers', () => {
   const { diagnosis } = buildReport(7, { name: 'native' }, NOTHING, { before: [], after: [], children: [8, 9] });
   assert.match(diagnosis, /^no code was seen.* look at pid 8, 9$/);

@@ -69,3 +69,9 @@ test('every descriptor is in one group, and two equal looks show no growth', () 
     );
     assert.ok(groups.every(({ grownBy }) => grownBy === 0));
   }));
+
+test('sockets that are in CLOSE_WAIT at both looks are counted as stuck, and jars as jars', () => {
+  const waiting = (...inodes) => inodes.map((inode) => tcp(inode, 'CLOSE_WAIT', '10.0.0.5', 80));
+  assert.equal(groupDescriptors(waiting(1, 2, 3), waiting(2, 3, 4))[0].stuck, 2);
+  assert.equal(groupDescriptors(files(4, (at) => `/opt/lib/${at}.${at ? 'jar' : 'txt'}`))[0].jars, 3);
+});

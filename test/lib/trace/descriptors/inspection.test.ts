@@ -4,20 +4,27 @@ import { readStat } from '../../../../lib/proc/stat.ts';
 import { diagnoseInspection, inspectProcess } from '../../../../lib/trace/descriptors/inspection.ts';
 import { start } from '../../../support/processes.ts';
 
-const jars = { kind: 'file', folder: '/opt/lib', count: 90, grownBy: 0 };
+const files = { kind: 'file', folder: '/opt/lib', count: 90, grownBy: 0 };
+const jars = { ...files, jars: 89 };
+const closeWait = (count, stuck) => ({ kind: 'socket', protocol: 'TCP', state: 'CLOSE_WAIT', count, stuck });
 const pipes = (count, grownBy) => ({ kind: 'pipe', count, grownBy });
 
 for (const [name, facts, expected] of [
   [
     'the group that grows, over a larger one',
-    { groups: [jars, pipes(30, 6)] },
+    { groups: [files, pipes(30, 6)] },
     /^30 of its 120 .* pipes, and growing; /,
   ],
   [
     'the largest, over a few that come and go',
-    { groups: [jars, pipes(4, 4)] },
+    { groups: [files, pipes(4, 4)] },
     /^90 of its 120 .* files under \/opt\/lib; /,
   ],
+  ["nothing, for a JVM's jars", { groups: [jars] }, /^nothing stands out/],
+  ['jars that keep coming', { groups: [{ ...jars, grownBy: 9 }] }, /^90 of its 120 .* and growing/],
+  ['three stuck sockets, beside jars', { groups: [jars, closeWait(3, 3)] }, /^3 of its 120 .* CLOSE_WAIT/],
+  ['stuck sockets, over a larger steady group', { groups: [files, closeWait(25, 25)] }, /^25 of .* CLOSE_WAIT/],
+  ['nothing, for sockets that pass through CLOSE_WAIT', { groups: [closeWait(3)] }, /^nothing stands out/],
   ['nothing, when all are small', { groups: [pipes(4, 1)] }, /^nothing stands out/],
   ['the limit, when it is full of small groups', { groups: [pipes(4, 0)], limit: 120 }, /limit of 120 .* too low/],
   [
@@ -28,7 +35,7 @@ for (const [name, facts, expected] of [
   ["the system's file table", { fileTable: { open: 990, limit: 1000 } }, /system has 990 of its 1000 files/],
 ]) {
   test(`the diagnosis names ${name}`, () => {
-    assert.match(diagnoseInspection({ open: 120, limit: 1024, groups: [jars], ...facts }), expected);
+    assert.match(diagnoseInspection({ open: 120, limit: 1024, groups: [files], ...facts }), expected);
   });
 }
 

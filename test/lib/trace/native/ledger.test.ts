@@ -42,3 +42,15 @@ test('a number that something untraced has taken is let go, and the time is reme
   for (const nowMs of [2001, 2001]) round(nowMs);
   assert.deepEqual([holder(), stacks.good], [undefined, { released: 1, longestHoldMs: 2000 }]);
 });
+
+for (const closedInRound of [0, 1]) {
+  test(`an opener that closed does not answer for what took its number, with the close in round ${closedInRound}`, () => {
+    const { links, ledger, stacks, round, holder } = watch();
+    links.set(3, 'socket:[2]');
+    for (const [at, openings] of [[['good', 1]], [], []].entries()) {
+      if (at === closedInRound) ledger.noteClosings([{ fd: 3, atMs: 2 }]);
+      round(10 + at, openings);
+    }
+    assert.deepEqual([holder(), stacks.good.released], [undefined, 1]);
+  });
+}

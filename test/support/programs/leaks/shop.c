@@ -48,6 +48,12 @@ APART void *needle(void *port) {
   }
 }
 
+// The number that a correct line frees goes to a descriptor that is made by a call which is not traced.
+APART void unseen(int fd) {
+  close(open("/etc/passwd", O_RDONLY)); // OK
+  kept = fcntl(fd, F_DUPFD_CLOEXEC, 0);
+}
+
 // Keeps each socket for 1.5 s.
 APART void *slow(void *unused) {
   int fd = dial(closing); // OK
@@ -59,6 +65,7 @@ APART void *slow(void *unused) {
 int main(int count, char **args) {
   struct sockaddr_in address = {AF_INET, 0, {htonl(INADDR_LOOPBACK)}};
   pthread_t thread;
+  int group = open("/etc/group", O_RDONLY);
   closing = atoi(args[1]);
   server = socket(AF_INET, SOCK_STREAM, 0);
   if (bind(server, (void *)&address, sizeof address) || listen(server, 1000)) return 1;
@@ -67,6 +74,7 @@ int main(int count, char **args) {
   for (int round = 1;; round++) {
     // Each on a new thread, which the tracer must follow.
     if (!strcmp(args[3], "leaks")) pthread_create(&thread, NULL, leaks, NULL), pthread_join(thread, NULL);
+    if (!strcmp(args[3], "unseen")) unseen(group);
     if (!strcmp(args[3], "slow")) pthread_create(&thread, NULL, slow, NULL), pthread_detach(thread);
     printf("round %d connects %d\n", round, connects);
     fflush(stdout);
