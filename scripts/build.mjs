@@ -2,8 +2,9 @@
 import { execFileSync } from 'node:child_process';
 import { chmodSync, copyFileSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { basename, join } from 'node:path';
+import { gzipSync } from 'node:zlib';
 import { build } from 'esbuild';
-import { AGENT_JAR, BUILD_STAMP, ROOT, sourceDigest } from './project.mjs';
+import { AGENT_JAR, BPF_OBJECTS, BUILD_STAMP, ROOT, sourceDigest } from './project.mjs';
 
 process.chdir(ROOT);
 for (const folder of ['bin', 'helpers', 'lib']) rmSync(join('dist', folder), { recursive: true, force: true });
@@ -38,5 +39,7 @@ await build({
 });
 for (const name of commands) chmodSync(`dist/bin/${name}.cjs`, 0o755);
 copyFileSync(AGENT_JAR, join('dist/helpers', basename(AGENT_JAR)));
+// Packed, so that no packaging tool takes them for another machine's binaries, or strips them.
+for (const object of BPF_OBJECTS) writeFileSync(`dist/helpers/${basename(object)}.gz`, gzipSync(readFileSync(object)));
 execFileSync('node_modules/.bin/tsc', ['-p', 'tsconfig.lib.json'], { stdio: 'inherit' });
 writeFileSync(BUILD_STAMP, sourceDigest());

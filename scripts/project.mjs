@@ -8,6 +8,7 @@ export const ROOT = fileURLToPath(new URL('..', import.meta.url));
 export const BUILD_STAMP = join(ROOT, 'dist/.source-digest');
 export const CACHE = join(process.env.XDG_CACHE_HOME || join(homedir(), '.cache'), 'opswatch');
 export const AGENT_JAR = 'agent/resreap-agent.jar';
+export const BPF_OBJECTS = ['agent/python.bpf.o'];
 
 /** Changes whenever anything that the build reads changes. */
 export function sourceDigest() {
@@ -17,7 +18,7 @@ export function sourceDigest() {
       .map((file) => join(folder, file)),
   );
   const hash = createHash('sha256');
-  for (const file of [...sources.sort(), AGENT_JAR, 'package.json', 'scripts/build.mjs']) {
+  for (const file of [...sources.sort(), AGENT_JAR, ...BPF_OBJECTS, 'package.json', 'scripts/build.mjs']) {
     hash.update(file).update(readFileSync(join(ROOT, file)));
   }
   return hash.digest('hex');

@@ -46,7 +46,7 @@ function isSameCall(opener: Stack, user: Stack): boolean {
 
 function opensDirectly({ frames }: Stack): boolean {
   const called = frames[frames.findIndex(({ origin }) => origin === 'application') - 1];
-  return OPENS_DIRECTLY.test(called?.function ?? '');
+  return OPENS_DIRECTLY.test(called?.function ?? '') || (called?.file?.endsWith('/socket.py') ?? false);
 }
 
 export function ownFrames({ frames }: Pick<Stack, 'frames'>): Frame[] {

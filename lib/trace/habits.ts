@@ -12,8 +12,9 @@ export class Habits {
   readonly #culprits = new Map<Stack, Frame | undefined>();
 
   constructor(stacks: Stack[]) {
-    for (const stack of stacks.filter(({ released }) => released > 0)) {
+    for (const stack of stacks.filter(({ released, longestHoldMs }) => released > 0 || longestHoldMs > 0)) {
       this.#longestByChain.set(this.#chainOf(stack), Math.max(stack.longestHoldMs, this.longestHoldMs(stack)));
+      if (stack.released === 0) continue;
       for (const part of innerParts(tellingFrames(stack))) this.#closingParts.add(part);
     }
   }

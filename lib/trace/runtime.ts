@@ -1,9 +1,11 @@
 import { basename } from 'node:path';
 
 export interface Runtime {
-  name: 'jvm' | 'node' | 'native';
+  name: 'jvm' | 'node' | 'native' | 'python';
   /** Of a native process whose real code runs in an interpreter or a virtual machine that we cannot read. */
   interpreter?: string;
+  /** Why not, if others of its kind can be. */
+  obstacle?: string;
 }
 
 const INTERPRETERS: [name: string, file: RegExp][] = [

@@ -13,9 +13,10 @@ import type { HelperRequest, TraceEvent } from './protocol.ts';
 import { buildReport, type TraceReport } from './report.ts';
 import { type Runtime, runtimeOf } from './runtime.ts';
 
-const TRACERS: Record<Runtime['name'], () => Promise<Tracer>> = {
+const TRACERS: Record<Runtime['name'], (pid: number) => Promise<Tracer>> = {
   jvm: async () => (await import('./jvm/tracer.ts')).traceJvm,
   node: async () => (await import('./node/tracer.ts')).traceNode,
+  python: async (pid) => (await import('./python/tracer.ts')).preparePython(pid),
   native: async () => (await import('./native/tracer.ts')).traceNative,
 };
 
@@ -38,13 +39,13 @@ async function trace(request: HelperRequest): Promise<TraceReport> {
   if (!handle) throw new Failure('it has exited');
   try {
     const before = await listDescriptorsOf(request);
-    const runtime = readRuntime(liveThreadOf(pid));
-    if (runtime.name === 'node' && !request.inspector) {
+    const found = readRuntime(liveThreadOf(pid));
+    if (found.name === 'node' && !request.inspector) {
       throw new Failure(
         'Node is traced through its inspector, which opens a port for a moment; allow that with --inspector',
       );
     }
-    const tracer = await TRACERS[runtime.name]();
+    const { runtime, tracer } = await chooseTracer(pid, found);
     const listNumbers = () => listProcFolder(`${liveThreadOf(pid)}/fd`).map(Number);
     let atStart = new Set<number>();
     let meanwhile = new Set<number>();
@@ -58,7 +59,8 @@ async function trace(request: HelperRequest): Promise<TraceReport> {
     const seen = await tracer({ pid, handle, durationMs, dueMs, finish: finish.signal, onStart, onEnd });
     const after = await listDescriptorsOf(request);
     if (runtime.interpreter) {
-      seen.notes.push(`these are native stacks: the frames of ${runtime.interpreter} code are not read`);
+      const why = runtime.obstacle ? `: ${runtime.obstacle}` : '';
+      seen.notes.push(`these are native stacks, and the frames of ${runtime.interpreter} code are not read${why}`);
       for (const frame of seen.stacks.flatMap(({ frames }) => frames)) {
         if (frame.origin === 'application') frame.origin = 'library';
       }
@@ -68,6 +70,16 @@ async function trace(request: HelperRequest): Promise<TraceReport> {
     throw handle.hasExited() ? new Failure('it exited during the trace') : error;
   } finally {
     handle.close();
+  }
+}
+
+/** A Python whose frames cannot be read is traced as native code. */
+async function chooseTracer(pid: number, runtime: Runtime): Promise<{ runtime: Runtime; tracer: Tracer }> {
+  if (runtime.interpreter !== 'Python') return { runtime, tracer: await TRACERS[runtime.name](pid) };
+  try {
+    return { runtime: { name: 'python' }, tracer: await TRACERS.python(pid) };
+  } catch (error) {
+    return { runtime: { ...runtime, obstacle: describeError(error) }, tracer: await TRACERS.native(pid) };
   }
 }
 

@@ -11,7 +11,7 @@ const IN_239 =
   RuntimeDirectoryMode RuntimeDirectoryPreserve Environment SyslogIdentifier CapabilityBoundingSet RestrictNamespaces
   RestrictAddressFamilies SystemCallFilter SystemCallErrorNumber SystemCallArchitectures ProtectSystem NoNewPrivileges
   PrivateTmp PrivateDevices ProtectControlGroups ProtectKernelModules ProtectKernelTunables LockPersonality
-  RestrictRealtime RestrictSUIDSGID UMask DevicePolicy LimitNOFILE WantedBy
+  RestrictRealtime RestrictSUIDSGID UMask DevicePolicy LimitNOFILE LimitMEMLOCK WantedBy
   Nice CPUWeight DeviceAllow`.split(/\s+/);
 /** Ubuntu 20.04's 245 knows these too. 239 skips them with a warning, and the units say why that does no harm. */
 const SKIPPED_BY_239 = ['WatchdogSignal', 'ProtectClock', 'ProtectKernelLogs'];

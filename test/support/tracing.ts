@@ -1,9 +1,17 @@
 import assert from 'node:assert/strict';
-import { chmodSync, readdirSync, readFileSync } from 'node:fs';
+import { chmodSync, existsSync, readdirSync, readFileSync } from 'node:fs';
+import { homedir } from 'node:os';
 import { join } from 'node:path';
 import { bin, mustRun, ROOT, run, scratchFolder, start } from './processes.ts';
 
 export const LEAKS = join(ROOT, 'test/support/programs/leaks');
+
+const PYENV = join(process.env.PYENV_ROOT ?? join(homedir(), '.pyenv'), 'versions');
+/** The homes of the Pythons that pyenv has, the oldest first. */
+export const OTHER_PYTHONS = (existsSync(PYENV) ? readdirSync(PYENV) : [])
+  .filter((version) => /^3\.([6-9]|1[0-3])\.\d+$/.test(version))
+  .sort((a, b) => a.localeCompare(b, 'en', { numeric: true }))
+  .map((version) => join(PYENV, version));
 
 const built = new Map();
 
@@ -66,7 +74,9 @@ export async function refusal({ pid }, args = [], prefix = []) {
 /** Such as `shop.c:27`, for each line with this comment. */
 export function linesMarked(source, mark) {
   const lines = readFileSync(join(LEAKS, source), 'utf8').split('\n');
-  return lines.flatMap((line, at) => (line.includes(`// ${mark}`) ? [`${source}:${at + 1}`] : []));
+  return lines.flatMap((line, at) =>
+    line.includes(`${source.endsWith('.py') ? '#' : '//'} ${mark}`) ? [`${source}:${at + 1}`] : [],
+  );
 }
 
 /** The application's lines that a report blames are exactly those with the mark. */

@@ -31,12 +31,15 @@ export interface Location {
 /** The target's code, read from its files and never from its memory. */
 export class AddressSpace implements CodeMap {
   readonly #pid: number;
+  readonly #unwinds: boolean;
   readonly #modules = new Map<string, Module>();
   readonly #rules = new Map<number, FrameRule | undefined>();
   #mappings: CodeMapping[] = [];
   #mappedMs = Number.NEGATIVE_INFINITY;
 
-  constructor(pid: number) {
+  /** Unwind tables are slow to read, and looking up symbols needs none. */
+  constructor(pid: number, { unwinds = true } = {}) {
+    this.#unwinds = unwinds;
     this.#pid = pid;
     this.#remap();
   }
@@ -47,14 +50,12 @@ export class AddressSpace implements CodeMap {
   }
 
   /** Where an exported symbol is in the target's memory. The lowest module that has it wins, as a program does. */
-  findExport(isModule: (path: string) => boolean, isName: (name: string) => boolean): number | undefined {
+  findExport(isModule: (path: string) => boolean, name: string, options?: { isPrefix: boolean }): number | undefined {
     for (const mapping of this.#mappings.filter(({ path }) => isModule(path))) {
       const elf = this.#moduleOf(mapping).file?.elf;
-      const address = elf && findExport(elf, isName);
-      // A mapping may start in the page that it shares with the segment before, so go by its middle.
-      const middle = Math.floor((mapping.end - mapping.start) / 2);
-      const linked = elf?.addressAt(mapping.fileOffset + middle);
-      if (address !== undefined && linked !== undefined) return mapping.start + middle - linked + address;
+      const address = elf && findExport(elf, name, options);
+      const linked = elf?.codeAddressAt(mapping.fileOffset);
+      if (address !== undefined && linked !== undefined) return mapping.start - linked + address;
     }
     return undefined;
   }
@@ -106,7 +107,7 @@ export class AddressSpace implements CodeMap {
     this.#modules.set(key, module);
     attempt(module, () => {
       module.file = openElf(this.#pid, mapping);
-      const section = module.file.elf.section('.eh_frame');
+      const section = this.#unwinds ? module.file.elf.section('.eh_frame') : undefined;
       module.table = section && new UnwindTable(section);
     });
     return module;

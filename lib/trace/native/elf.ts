@@ -7,6 +7,7 @@ const MAX_HEADERS = 4096;
 const X86_64_MAGIC = Buffer.from([0x7f, 0x45, 0x4c, 0x46, 2, 1]);
 const EM_X86_64 = 62;
 const PT_LOAD = 1;
+const PF_X = 1;
 const SHT_NOBITS = 8;
 const [HEADER_BYTES, SEGMENT_BYTES, SECTION_BYTES] = [64, 56, 64];
 
@@ -30,19 +31,20 @@ export interface Section {
 /** An x86-64 program or library. Only what is asked for is read. */
 export class ElfFile {
   readonly #source: ByteSource;
-  readonly #segments: Span[] = [];
+  readonly #segments: (Span & { isCode: boolean })[] = [];
   readonly #sections = new Map<string, Span>();
 
-  constructor(source: ByteSource) {
+  constructor(source: ByteSource, machine = EM_X86_64) {
     this.#source = source;
     parsing('the ELF file', () => {
       const header = this.#read(0, HEADER_BYTES);
-      if (!header.subarray(0, X86_64_MAGIC.length).equals(X86_64_MAGIC) || header.readUInt16LE(18) !== EM_X86_64) {
+      if (!header.subarray(0, X86_64_MAGIC.length).equals(X86_64_MAGIC) || header.readUInt16LE(18) !== machine) {
         throw new Failure('it is not an x86-64 program');
       }
       for (const row of this.#rows(wordAt(header, 32), header.readUInt16LE(56), SEGMENT_BYTES)) {
         const span = { fileOffset: wordAt(row, 8), address: wordAt(row, 16), size: wordAt(row, 32) };
-        if (row.readUInt32LE(0) === PT_LOAD) this.#segments.push(span);
+        if (row.readUInt32LE(0) === PT_LOAD)
+          this.#segments.push({ ...span, isCode: (row.readUInt32LE(4) & PF_X) !== 0 });
       }
       this.#readSections(
         this.#rows(wordAt(header, 40), header.readUInt16LE(60), SECTION_BYTES),
@@ -54,6 +56,12 @@ export class ElfFile {
   /** The linker's address for a place in the file. */
   addressAt(offset: number): number | undefined {
     const segment = this.#segments.find(({ fileOffset, size }) => offset >= fileOffset && offset < fileOffset + size);
+    return segment && segment.address + offset - segment.fileOffset;
+  }
+
+  /** The same for the start of a mapping of code, which may lie in the page that it shares with the segment before. */
+  codeAddressAt(offset: number): number | undefined {
+    const segment = this.#segments.find(({ fileOffset, size, isCode }) => isCode && offset < fileOffset + size);
     return segment && segment.address + offset - segment.fileOffset;
   }
 

@@ -19,7 +19,7 @@ interface Syscall {
 }
 
 /** The system calls of x86-64 that make descriptors. */
-const SYSCALLS = new Map<number, Syscall>([
+export const SYSCALLS = new Map<number, Syscall>([
   [2, { link: FILE }], // open
   [22, { link: /^pipe:/, pairAt: 'di' }], // pipe
   [32, { link: ANY }], // dup

@@ -26,16 +26,16 @@ export function findSymbols(elf: ElfFile, addresses: number[]): Map<number, stri
   });
 }
 
-/** The linker's address of the first function or variable that the file exports under such a name. */
-export function findExport(elf: ElfFile, isWanted: (name: string) => boolean): number | undefined {
+/** The linker's address of a function or variable that the file exports. With `isPrefix`, its name only starts so. */
+export function findExport(elf: ElfFile, name: string, { isPrefix = false } = {}): number | undefined {
   const table = elf.section('.dynsym')?.bytes;
   const names = elf.section('.dynstr')?.bytes;
   if (!table || !names) return undefined;
-  return parsing('the symbol table', () => {
-    for (let row = 0; row + SYMBOL_BYTES <= table.length; row += SYMBOL_BYTES) {
-      if (table.readUInt16LE(row + 6) === SHN_UNDEF) continue;
-      if (isWanted(new Cursor(names, table.readUInt32LE(row)).text())) return wordAt(table, row + 8);
-    }
-    return undefined;
-  });
+  const wanted = isPrefix ? name : `${name}\0`;
+  const places = new Set<number>();
+  for (let at = names.indexOf(wanted); at >= 0; at = names.indexOf(wanted, at + 1)) places.add(at);
+  for (let row = 0; places.size > 0 && row + SYMBOL_BYTES <= table.length; row += SYMBOL_BYTES) {
+    if (places.has(table.readUInt32LE(row)) && table.readUInt16LE(row + 6) !== SHN_UNDEF) return wordAt(table, row + 8);
+  }
+  return undefined;
 }

@@ -4,7 +4,7 @@ import { wordAt } from '../native/cursor.ts';
 import { Memory } from '../native/memory.ts';
 
 /** The virtual table of the block that `make_shared` puts around `Environment::inspector_host_port_` (src/env.h). */
-const HOST_PORT_TABLE = /^_ZTVSt23_Sp_counted_ptr_inplaceIN4node15ExclusiveAccessINS0_8HostPortE/;
+const HOST_PORT_TABLE = '_ZTVSt23_Sp_counted_ptr_inplaceIN4node15ExclusiveAccessINS0_8HostPortE';
 /** An object points past the two words that start its table (Itanium C++ ABI). */
 const TABLE_HEADER_BYTES = 16;
 /** After the block's counts and a mutex come a `std::string` and the port. */
@@ -24,14 +24,11 @@ export interface InspectorAddress {
  * `inspector.open` ends up there. Undefined if this build does not show it, or its memory may not be read.
  */
 export function readInspectorAddress(pid: number): InspectorAddress | undefined {
-  const space = new AddressSpace(pid);
+  const space = new AddressSpace(pid, { unwinds: false });
   let memory: Memory | undefined;
   try {
     memory = new Memory(pid);
-    const table = space.findExport(
-      (path) => /\/(lib)?node[^/]*$/.test(path),
-      (name) => HOST_PORT_TABLE.test(name),
-    );
+    const table = space.findExport((path) => /\/(lib)?node[^/]*$/.test(path), HOST_PORT_TABLE, { isPrefix: true });
     const [block, ...others] = table ? blocksInHeap(pid, memory, table + TABLE_HEADER_BYTES) : [];
     return block && others.length === 0 ? addressIn(block, memory) : undefined;
   } catch {
@@ -48,8 +45,9 @@ function blocksInHeap(pid: number, memory: Memory, table: number): Buffer[] {
   const [start = 0, end = 0] = range?.slice(1).map((hex) => Number.parseInt(hex, 16)) ?? [];
   const heap = memory.read(start, Math.min(end - start, SEARCHED_BYTES)) ?? Buffer.alloc(0);
   const blocks: Buffer[] = [];
-  for (let at = 0; at + BLOCK.bytes <= heap.length; at += 8) {
-    if (wordAt(heap, at) === table) blocks.push(heap.subarray(at, at + BLOCK.bytes));
+  const pointer = Buffer.from(BigUint64Array.of(BigInt(table)).buffer);
+  for (let at = heap.indexOf(pointer); at >= 0 && at + BLOCK.bytes <= heap.length; at = heap.indexOf(pointer, at + 1)) {
+    blocks.push(heap.subarray(at, at + BLOCK.bytes));
   }
   return blocks;
 }

@@ -1,0 +1,109 @@
+import { liveThreadOf } from '../../proc/stat.ts';
+import { monotonicMs, pause } from '../../sys/clock.ts';
+import { groupBy } from '../../text/collections.ts';
+import { chainOf, keyOf, tellingFrames } from '../blame.ts';
+import type { KernelLedger } from '../bpf/kernel-ledger.ts';
+import { demandRunning } from '../inside/readiness.ts';
+import { Memory } from '../native/memory.ts';
+import type { Frame, Held, Observation, Stack, Tracer, Watch } from '../observation.ts';
+import { readCall } from './code-objects.ts';
+import { findInterpreter, type Interpreter } from './interpreter.ts';
+import { type Call, withOrigins } from './origins.ts';
+import { startProgram } from './program.ts';
+
+const NAMING_MS = 250;
+const USUAL_ADDRESSES = 3;
+
+/** Throws if the frames of this Python cannot be read. Otherwise the kernel records from now on, so run the tracer. */
+export function preparePython(pid: number): Tracer {
+  const thread = liveThreadOf(pid);
+  demandRunning(thread);
+  const memory = new Memory(thread);
+  try {
+    const python = findInterpreter(thread, memory);
+    const ledger = startProgram(thread, python);
+    return (watch) =>
+      follow(watch, ledger, new StackNames(ledger, python, memory)).finally(() => {
+        ledger.close();
+        memory.close();
+      });
+  } catch (error) {
+    memory.close();
+    throw error;
+  }
+}
+
+async function follow(watch: Watch, ledger: KernelLedger, names: StackNames): Promise<Observation> {
+  const startMs = monotonicMs();
+  watch.onStart();
+  do {
+    await pause(Math.min(NAMING_MS, watch.durationMs), watch.finish);
+    // Code may be freed, so a stack is named soon after it is first seen.
+    for (const hash of ledger.listStacks()) names.framesOf(hash);
+  } while (monotonicMs() - startMs < watch.durationMs && !watch.finish.aborted && !watch.handle.hasExited());
+  const endMs = monotonicMs();
+  watch.onEnd();
+
+  const descriptors = ledger.readDescriptors();
+  const stacks = readStacks(ledger, names);
+  const held = descriptors.flatMap(({ fd, link, activeMs, uses, ...hashes }): Held | [] => {
+    const [opener, user] = [stacks.get(hashes.opener ?? ''), stacks.get(hashes.user ?? '')];
+    return opener || user ? { fd, link, idleMs: Math.max(0, endMs - activeMs), opener, user, wasUsed: uses > 0 } : [];
+  });
+  discountSideWork([...stacks.values()], held);
+  return { watchedMs: endMs - startMs, stacks: [...stacks.values()], held, lost: ledger.countLost(), notes: [] };
+}
+
+function readStacks(ledger: KernelLedger, names: StackNames): Map<string, Stack> {
+  const chainAt = (hash: string) => chainOf(tellingFrames({ frames: names.framesOf(hash) }));
+  const stacks = new Map<string, Stack>();
+  for (const hash of ledger.listStacks()) {
+    const { released, longestHoldMs, successor } = ledger.readStack(hash);
+    // A pooled connection is let go of without a close. Two sends of one request are not that.
+    const wasHandedOn = successor !== undefined && chainAt(successor) !== chainAt(hash);
+    const frames = names.framesOf(hash);
+    if (frames.length > 0) stacks.set(hash, { frames, released: released + Number(wasHandedOn), longestHoldMs });
+  }
+  return stacks;
+}
+
+/**
+ * A line that leaks a socket also closes what it read to resolve the host, and a socket for each address that refused.
+ * That must not pass for closing its sockets.
+ */
+function discountSideWork(stacks: Stack[], held: Held[]): void {
+  const callOf = (stack: Stack | undefined) => stack?.frames[0] && keyOf(stack.frames[0]);
+  const holdingCalls = new Set(held.flatMap(({ opener, user }) => [callOf(opener), callOf(user)]));
+  const byOpener = groupBy(held, ({ opener }) => opener);
+  for (const stack of stacks) {
+    const holds = byOpener.get(stack)?.length ?? 0;
+    const keepsOneEachTime = holds > 1 && stack.released <= holds * USUAL_ADDRESSES;
+    if (keepsOneEachTime || !holdingCalls.has(callOf(stack))) stack.released = 0;
+  }
+}
+
+class StackNames {
+  readonly #ledger: KernelLedger;
+  readonly #readCall: (frame: Buffer) => Call | undefined;
+  readonly #calls = new Map<string, Call | undefined>();
+  readonly #stacks = new Map<string, Frame[]>();
+
+  constructor(ledger: KernelLedger, python: Interpreter, memory: Memory) {
+    this.#ledger = ledger;
+    this.#readCall = (frame) => readCall(frame, python, memory);
+  }
+
+  framesOf(hash: string): Frame[] {
+    const frames =
+      this.#stacks.get(hash) ??
+      withOrigins(this.#ledger.readStack(hash).frames.flatMap((raw) => this.#callOf(raw) ?? []));
+    this.#stacks.set(hash, frames);
+    return frames;
+  }
+
+  #callOf(frame: Buffer): Call | undefined {
+    const key = frame.toString('hex');
+    if (!this.#calls.has(key)) this.#calls.set(key, this.#readCall(frame));
+    return this.#calls.get(key);
+  }
+}

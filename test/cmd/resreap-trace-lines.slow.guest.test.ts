@@ -1,0 +1,49 @@
+// The rows of the table in resreap-trace-lines.slow.system.test.ts that need eBPF.
+import assert from 'node:assert/strict';
+import { basename, join } from 'node:path';
+import { test } from '../support/guest.ts';
+import { mustRun } from '../support/processes.ts';
+import { bootTracingGuest, folderForGuest } from '../support/trace-guest.ts';
+import { assertNames, LEAKS, OTHER_PYTHONS, siteMarked } from '../support/tracing.ts';
+
+const NEEDS = ['qemu-system-x86_64', 'gunicorn', 'go', 'curl'];
+const PORTS = '$CLOSING_PORT $KEEPING_PORT';
+/** Each takes half a minute here. The layouts of all are checked in test/lib/trace/python. */
+const PYTHONS = process.env.TRACE_EVERY_PYTHON ? OTHER_PYTHONS : OTHER_PYTHONS.slice(0, 1);
+
+test('with eBPF, every leaking line is named, and no correct one', NEEDS, async (t) => {
+  const folder = folderForGuest(t);
+  for (const home of PYTHONS) await mustRun(['sh', '-c', 'cp -al "$0" "$1" || cp -a "$0" "$1"', home, folder]);
+  const guest = await bootTracingGuest(t);
+  const row = (name, command, check, ready = undefined) =>
+    t.test(name, async () => {
+      const target = await guest.start(command, ready);
+      await check(target).finally(target.stop);
+    });
+
+  for (const home of ['/usr', ...PYTHONS.map((path) => join(folder, basename(path)))]) {
+    const command = `env LD_LIBRARY_PATH=${home}/lib ${home}/bin/python3 shop.py ${PORTS}`;
+    await row(`Python of ${basename(home)}, with threads and asyncio`, command, async ({ pid }) => {
+      const report = await guest.trace(pid, 4);
+      assert.equal(report.runtime, 'python', report.notes.join());
+      assertNames(report, 'shop.py');
+      assert.equal(siteMarked(report, 'shop.py', 'LEAK file').frame.function, 'größe');
+    });
+  }
+
+  const gunicorn = 'gunicorn --bind 127.0.0.1:7003 --threads 2 --timeout 0 wsgi:application';
+  const checkWorker = async ({ match: [, worker] }) => {
+    const visitor = await guest.start('sh -c "while sleep 0.2; do curl -s 127.0.0.1:7003/leak; done"', /ok\nok/);
+    const report = await guest.trace(worker, 7).finally(visitor.stop);
+    assertNames(report, 'wsgi.py');
+    assert.equal(siteMarked(report, 'wsgi.py', 'LEAK borrower').role, 'last used');
+  };
+  await row("Python's requests under gunicorn", gunicorn, checkWorker, /Booting worker with pid: (\d+)/);
+
+  await row('where eBPF may not be loaded, Python gives native stacks', `python3 shop.py ${PORTS}`, async ({ pid }) => {
+    const report = await guest.trace(pid, 2, `python3 ${join(LEAKS, 'without-bpf.py')}`);
+    assert.equal(report.runtime, 'native');
+    assert.match(report.notes.join(), /frames of Python code are not read: eBPF cannot be loaded.*drop-in/);
+    assert.ok(report.sites.length > 0);
+  });
+});
