@@ -8,7 +8,7 @@ export const ROOT = fileURLToPath(new URL('..', import.meta.url));
 export const BUILD_STAMP = join(ROOT, 'dist/.source-digest');
 export const CACHE = join(process.env.XDG_CACHE_HOME || join(homedir(), '.cache'), 'opswatch');
 export const AGENT_JAR = 'agent/resreap-agent.jar';
-export const BPF_OBJECTS = ['agent/python.bpf.o'];
+export const BPF_OBJECTS = ['agent/go-http.bpf.o', 'agent/python.bpf.o'];
 
 /** Changes whenever anything that the build reads changes. */
 export function sourceDigest() {

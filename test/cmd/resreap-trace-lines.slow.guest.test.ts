@@ -7,6 +7,9 @@ import { bootTracingGuest, folderForGuest } from '../support/trace-guest.ts';
 import { assertNames, LEAKS, OTHER_PYTHONS, siteMarked } from '../support/tracing.ts';
 
 const NEEDS = ['qemu-system-x86_64', 'gunicorn', 'go', 'curl'];
+const WITHOUT_BPF = `python3 ${join(LEAKS, 'without-bpf.py')}`;
+/** Where Go's linker puts the start of a program. */
+const GO_BASE = 0x400000;
 const PORTS = '$CLOSING_PORT $KEEPING_PORT';
 /** Each takes half a minute here. The layouts of all are checked in test/lib/trace/python. */
 const PYTHONS = process.env.TRACE_EVERY_PYTHON ? OTHER_PYTHONS : OTHER_PYTHONS.slice(0, 1);
@@ -14,12 +17,29 @@ const PYTHONS = process.env.TRACE_EVERY_PYTHON ? OTHER_PYTHONS : OTHER_PYTHONS.s
 test('with eBPF, every leaking line is named, and no correct one', NEEDS, async (t) => {
   const folder = folderForGuest(t);
   for (const home of PYTHONS) await mustRun(['sh', '-c', 'cp -al "$0" "$1" || cp -a "$0" "$1"', home, folder]);
+  const goClient = join(folder, 'client');
+  await mustRun(['go', 'build', '-ldflags=-s -w', '-o', goClient, join(LEAKS, 'client.go')]);
   const guest = await bootTracingGuest(t);
   const row = (name, command, check, ready = undefined) =>
     t.test(name, async () => {
       const target = await guest.start(command, ready);
       await check(target).finally(target.stop);
     });
+
+  await row("Go's net/http, stripped", goClient, async ({ pid, goesOn }) => {
+    const report = await guest.trace(pid, 10);
+    assertNames(report, 'client.go');
+    assert.match(report.notes.join(), /share one http.Transport/);
+    const [, end] = /-(\w+)/.exec(await guest.sh(`head -1 /proc/${pid}/maps`));
+    const codeBytes = Number.parseInt(end, 16) - GO_BASE;
+    await guest.sh(`cmp -n ${codeBytes} -i ${GO_BASE}:0 /proc/${pid}/mem ${goClient}`);
+    await goesOn();
+
+    const blind = await guest.trace(pid, 4, WITHOUT_BPF);
+    assertNames(blind, 'client.go', 'NOTHING');
+    assert.ok(blind.sites.some(({ frame }) => frame.function === 'net/http.(*Transport).dialConn'));
+    assert.match(blind.notes.join(), /callers of Go's HTTP client are not followed: eBPF cannot be loaded/);
+  });
 
   for (const home of ['/usr', ...PYTHONS.map((path) => join(folder, basename(path)))]) {
     const command = `env LD_LIBRARY_PATH=${home}/lib ${home}/bin/python3 shop.py ${PORTS}`;
@@ -41,7 +61,7 @@ test('with eBPF, every leaking line is named, and no correct one', NEEDS, async 
   await row("Python's requests under gunicorn", gunicorn, checkWorker, /Booting worker with pid: (\d+)/);
 
   await row('where eBPF may not be loaded, Python gives native stacks', `python3 shop.py ${PORTS}`, async ({ pid }) => {
-    const report = await guest.trace(pid, 2, `python3 ${join(LEAKS, 'without-bpf.py')}`);
+    const report = await guest.trace(pid, 2, WITHOUT_BPF);
     assert.equal(report.runtime, 'native');
     assert.match(report.notes.join(), /frames of Python code are not read: eBPF cannot be loaded.*drop-in/);
     assert.ok(report.sites.length > 0);

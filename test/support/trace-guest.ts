@@ -25,7 +25,9 @@ export async function bootTracingGuest(t) {
     const setting = `export CLOSING_PORT=${closing} KEEPING_PORT=${keeping}; cd ${LEAKS}`;
     const pid = await guest.sh(`${setting}; setsid ${command} </dev/null >/.guest/io/${log} 2>&1 & echo $!`);
     const match = await guest.writes(log, ready);
-    return { pid, match, log: () => guest.readShared(log), stop: () => guest.sh(`kill -KILL -- -${pid}`) };
+    const rounds = () => guest.readShared(log).match(/^round /gm).length;
+    const goesOn = () => guest.writes(log, new RegExp(`round ${rounds() + 2}\\b`));
+    return { pid, match, goesOn, stop: () => guest.sh(`kill -KILL -- -${pid}`) };
   }
 
   // The guest has one emulated CPU, and the tracer a minute to start.

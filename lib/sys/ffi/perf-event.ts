@@ -1,3 +1,5 @@
+import { readFileSync } from 'node:fs';
+import { pinText } from './bpf.ts';
 import { Descriptor } from './descriptor.ts';
 import { libcFunction, viewMemory } from './libc.ts';
 
@@ -12,7 +14,9 @@ const PERF_EVENT_OPEN = 298;
 const PAGE_BYTES = 4096;
 
 const PERF_FLAG_FD_CLOEXEC = 8;
-const REQUEST = { enable: 0x2400, setOutput: 0x2405, setFilter: 0x40082406 };
+const REQUEST = { enable: 0x2400, setOutput: 0x2405, setFilter: 0x40082406, setBpf: 0x40042408 };
+const UPROBE_TYPE = '/sys/bus/event_source/devices/uprobe/type';
+const ANY_CPU = -1;
 const READ_AND_WRITE = 3;
 const MAP_SHARED = 1;
 /** In `struct perf_event_mmap_page`, counted in 64-bit words. */
@@ -23,6 +27,23 @@ export class PerfEvent extends Descriptor {
   static open(attributes: Buffer, thread: number, cpu: number): PerfEvent {
     const fd = perfEventOpen(PERF_EVENT_OPEN, attributes, thread, cpu, -1, PERF_FLAG_FD_CLOEXEC);
     return new PerfEvent(fd, `perf event of ${thread}`);
+  }
+
+  /**
+   * A breakpoint in that process alone, which lasts as long as the event. Its program runs in all of the threads.
+   * Never with `inherit`: the kernel would look for our path in the target's memory, and fail its new threads.
+   */
+  static openUprobe(path: string, fileOffset: number, pid: number): PerfEvent {
+    const attributes = Buffer.alloc(112);
+    attributes.writeUInt32LE(Number(readFileSync(UPROBE_TYPE, 'utf8')), 0);
+    attributes.writeUInt32LE(attributes.length, 4);
+    attributes.writeBigUInt64LE(BigInt(pinText(path)), 56); // uprobe_path
+    attributes.writeBigUInt64LE(BigInt(fileOffset), 64); // probe_offset
+    return PerfEvent.open(attributes, pid, ANY_CPU);
+  }
+
+  runProgram(program: Descriptor): void {
+    ioctl(this.fd, REQUEST.setBpf, program.fd);
   }
 
   setFilter(filter: string): void {

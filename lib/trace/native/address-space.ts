@@ -83,6 +83,14 @@ export class AddressSpace implements CodeMap {
     return { module, address: module.file?.elf.addressAt(fileOffset) ?? fileOffset };
   }
 
+  /** Where a place in a module's file is in the target's memory. */
+  mappedAt(module: Module, fileOffset: number): number | undefined {
+    const holds = (one: CodeMapping) =>
+      fileOffset >= one.fileOffset && fileOffset < one.fileOffset + one.end - one.start;
+    const mapping = this.#mappings.find((one) => one.path === module.path && holds(one));
+    return mapping && mapping.start + fileOffset - mapping.fileOffset;
+  }
+
   close(): void {
     for (const { file } of this.#modules.values()) if (file) closeSync(file.fd);
   }

@@ -75,6 +75,19 @@ export class GoTable {
     });
   }
 
+  /** Where the function of that name starts. */
+  addressOf(name: string): number | undefined {
+    return parsing("Go's line table", () => {
+      const { names } = this.#starts;
+      const nameAt = this.#bytes.indexOf(`\0${name}\0`, names) + 1 - names;
+      for (let index = 0; nameAt > 0 && index < this.#count; index++) {
+        if (this.#u32(this.#recordOf(index) + FUNCTION.name) === nameAt)
+          return this.#textAddress + this.#entryOf(index);
+      }
+      return undefined;
+    });
+  }
+
   #position(record: number, distance: number): Omit<GoFrame, 'function'> {
     const fileIndex = this.#u32(record + FUNCTION.unit) + this.#valueAt(this.#u32(record + FUNCTION.files), distance);
     return {

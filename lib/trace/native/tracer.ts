@@ -1,11 +1,15 @@
-import { Failure } from '../../diag/errors.ts';
+import { describeError, Failure } from '../../diag/errors.ts';
 import { readDescriptor } from '../../proc/fd.ts';
 import { readProcLink } from '../../proc/procfs.ts';
 import { liveThreadOf } from '../../proc/stat.ts';
 import { monotonicMs, pause } from '../../sys/clock.ts';
+import type { KernelDescriptor, KernelLedger } from '../bpf/kernel-ledger.ts';
+import { probeHttpClient } from '../go/http-probes.ts';
+import { withLoans, withoutRoundTrippers } from '../go/loans.ts';
 import { demandRunning } from '../inside/readiness.ts';
 import type { Observation, Stack, Watch } from '../observation.ts';
-import { AddressSpace, type Location } from './address-space.ts';
+import { AddressSpace, type Location, type Module } from './address-space.ts';
+import { wordAt } from './cursor.ts';
 import { type Habit, Ledger } from './ledger.ts';
 import { nameLocations } from './naming.ts';
 import { Sampler } from './sampler.ts';
@@ -21,6 +25,17 @@ interface RawStack extends Habit {
   locations: Location[];
 }
 
+interface HttpProbes {
+  ledger?: KernelLedger;
+  notes: string[];
+}
+
+/** What the probes on Go's HTTP client saw. */
+interface Borrowing {
+  connections: KernelDescriptor[];
+  borrowers: Map<string, RawStack>;
+}
+
 export async function traceNative(watch: Watch): Promise<Observation> {
   if (process.arch !== 'x64') throw new Failure('native code is traced only on x86-64; resreap inspect works here');
   const thread = liveThreadOf(watch.pid);
@@ -28,6 +43,7 @@ export async function traceNative(watch: Watch): Promise<Observation> {
   demandRunning(thread);
   const sampler = new Sampler(watch.pid);
   const space = new AddressSpace(thread);
+  let http: HttpProbes | undefined;
   try {
     const executable = readProcLink(`${thread}/exe`);
     const [program] = space.preload((path) => executable.startsWith(path));
@@ -37,6 +53,7 @@ export async function traceNative(watch: Watch): Promise<Observation> {
     const ledger = new Ledger<RawStack>((fd) => readDescriptor(thread, fd));
     const stacks = new Map<string, RawStack>();
     const stackOf = (opening: Opening) => intern(stacks, unwind(opening.state, space), space);
+    http = program && tryHttpProbes(thread, space, program);
     sampler.start();
     const startMs = monotonicMs();
     watch.onStart();
@@ -51,15 +68,43 @@ export async function traceNative(watch: Watch): Promise<Observation> {
     const endMs = monotonicMs();
     watch.onEnd();
     sampler.close();
+    const borrowing = readBorrowing(http?.ledger, space);
+    const lostLoans = http?.ledger?.countLost() ?? 0;
+    http?.ledger?.close();
+    const seen = describe(ledger, [...stacks.values()], borrowing, { endMs, dueMs: watch.dueMs });
     return {
-      ...describe(ledger, [...stacks.values()], endMs, watch.dueMs),
+      ...seen,
+      notes: [...seen.notes, ...(http?.notes ?? [])],
       watchedMs: endMs - startMs,
-      lost: ledger.lost + sampler.dropped,
+      lost: ledger.lost + sampler.dropped + lostLoans,
     };
   } finally {
     sampler.close();
+    http?.ledger?.close();
     space.close();
   }
+}
+
+/** Without them the trace goes on, and sees only that a pool opened those connections. */
+function tryHttpProbes(pid: number, space: AddressSpace, program: Module): HttpProbes {
+  try {
+    return { ledger: probeHttpClient(pid, space, program), notes: [] };
+  } catch (error) {
+    return { notes: [`the callers of Go's HTTP client are not followed: ${describeError(error)}`] };
+  }
+}
+
+function readBorrowing(ledger: KernelLedger | undefined, space: AddressSpace): Borrowing {
+  const borrowers = new Map<string, RawStack>();
+  if (!ledger) return { connections: [], borrowers };
+  const connections = ledger.readDescriptors();
+  for (const hash of ledger.listStacks()) {
+    const { frames, released, longestHoldMs } = ledger.readStack(hash);
+    // One byte back from a return address is inside the call.
+    const locations = frames.flatMap((frame) => space.locate(wordAt(frame, 0) - 1) ?? []);
+    borrowers.set(hash, { locations, released, longestHoldMs });
+  }
+  return { connections, borrowers };
 }
 
 function intern(stacks: Map<string, RawStack>, addresses: number[], space: AddressSpace): RawStack | undefined {
@@ -74,11 +119,13 @@ function intern(stacks: Map<string, RawStack>, addresses: number[], space: Addre
 function describe(
   ledger: Ledger<RawStack>,
   all: RawStack[],
-  endMs: number,
-  dueMs: number,
+  { connections, borrowers }: Borrowing,
+  { endMs, dueMs }: { endMs: number; dueMs: number },
 ): Omit<Observation, 'watchedMs' | 'lost'> {
   const closing = all.toSorted((a, b) => b.released - a.released).slice(0, MAX_CLOSING_STACKS);
-  const wanted = [...new Set([...[...ledger.held.values()].map(({ stack }) => stack), ...closing])];
+  const wanted = [
+    ...new Set([...[...ledger.held.values()].map(({ stack }) => stack), ...closing, ...borrowers.values()]),
+  ];
   const { framesAt, notes, withoutLines } = nameLocations(
     wanted.flatMap(({ locations }) => locations),
     dueMs,
@@ -86,17 +133,22 @@ function describe(
   const named = new Map<RawStack, Stack>();
   for (const raw of wanted) {
     named.set(raw, {
-      frames: raw.locations.flatMap(framesAt),
+      frames: withoutRoundTrippers(raw.locations.flatMap(framesAt)),
       released: raw.released,
       longestHoldMs: raw.longestHoldMs,
     });
   }
-  const held = [...ledger.held].map(([fd, { link, openedMs, stack }]) => ({
+  const opened = [...ledger.held].map(([fd, { link, openedMs, stack }]) => ({
     fd,
     link,
     idleMs: endMs - openedMs,
     opener: named.get(stack),
     wasUsed: false,
   }));
-  return { stacks: [...named.values()], held, notes, withoutLines };
+  const loans = connections.map(({ user, activeMs, ...connection }) => {
+    const raw = borrowers.get(user ?? '');
+    return { ...connection, idleMs: Math.max(0, endMs - activeMs), borrower: raw && named.get(raw) };
+  });
+  const lent = withLoans(opened, loans);
+  return { stacks: [...named.values()], held: lent.held, notes: [...notes, ...lent.notes], withoutLines };
 }

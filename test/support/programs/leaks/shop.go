@@ -1,10 +1,10 @@
 // shop CLOSING_PORT. A trace must name each line marked LEAK, and none marked OK.
+// It has no HTTP client, which would make a trace load eBPF: client.go has that, for the guest.
 package main
 
 import (
 	"fmt"
 	"net"
-	"net/http"
 	"os"
 	"time"
 )
@@ -22,9 +22,7 @@ func main() {
 		kept = append(kept, dial())       // LEAK socket
 		dial().Close()                    // OK
 		file, _ := os.Open("/etc/passwd") // LEAK file
-		// Another goroutine dials for this one, so no line of ours is on that stack.
-		response, _ := http.Get("http://127.0.0.1:" + os.Args[1])
-		kept = append(kept, file, response)
+		kept = append(kept, file)
 		fmt.Println("round", round)
 		time.Sleep(100 * time.Millisecond)
 	}
