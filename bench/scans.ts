@@ -1,4 +1,5 @@
 import assert from 'node:assert/strict';
+import { forker } from '../test/support/forker.ts';
 import { resreap } from '../test/support/leakers.ts';
 import { commandCpuMs, cpuMs, memoryMb, scoped } from './measure.ts';
 import { figure } from './report.ts';
@@ -42,4 +43,13 @@ export async function several(count, make) {
   const made = [];
   while (made.length < count) made.push(await make());
   return made;
+}
+
+/** Each has a network namespace of its own. They resolve to the functions that have them take a step. */
+export function startPods(t, count) {
+  return several(count, async () => {
+    const perform = forker(t, { ownNamespace: true });
+    await perform('close');
+    return perform;
+  });
 }

@@ -1,5 +1,4 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { forker } from '../../test/support/forker.ts';
 import { fuseMount, nfscheckCommand, probeHelpers } from '../../test/support/fuse.ts';
 import { containerOf, manifestOf } from '../../test/support/kubernetes.ts';
 import { leaker } from '../../test/support/leakers.ts';
@@ -7,7 +6,7 @@ import { bin, scratchFolder, start, writeInto } from '../../test/support/process
 import { until } from '../../test/support/wait.ts';
 import { cpuMs, memoryMb, scoped } from '../measure.ts';
 import { figure, heading, ratio } from '../report.ts';
-import { several } from '../scans.ts';
+import { several, startPods } from '../scans.ts';
 
 /** The kubelet's default limit. */
 const PODS = 110;
@@ -42,11 +41,7 @@ export default () =>
 async function startNode(t) {
   await several(VOLUMES, () => fuseMount(t));
   await several(PODS, () => start(t, ['unshare', '--mount', '--propagation', 'private', 'sleep', '900']));
-  const pods = await several(PODS, async () => {
-    const perform = forker(t, { ownNamespace: true });
-    await perform('close');
-    return perform;
-  });
+  const pods = await startPods(t, PODS);
   await leaker(t, { established: 5000 }, { tag: 'busy' });
   await leaker(t, { inbound: 20 });
   return () => Promise.all(pods.map((perform) => perform('pass')));

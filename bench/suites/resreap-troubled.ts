@@ -1,11 +1,12 @@
 import assert from 'node:assert/strict';
 import { forker } from '../../test/support/forker.ts';
 import { leaker, resreap, scan } from '../../test/support/leakers.ts';
-import { mustRun, writeInto } from '../../test/support/processes.ts';
-import { bareNodeMb, median, scoped, wallMsByTurns } from '../measure.ts';
+import { mustRun, ROOT, writeInto } from '../../test/support/processes.ts';
+import { bareNodeMb, commandCpuMs, median, scoped, wallMsByTurns } from '../measure.ts';
 import { figure, heading, ratio } from '../report.ts';
-import { peer, SS_WITH_OWNERS, SS_WITHOUT_OWNERS, several, steadyScan } from '../scans.ts';
+import { peer, SS_WITH_OWNERS, SS_WITHOUT_OWNERS, several, startPods, steadyScan } from '../scans.ts';
 
+const PODS = 110;
 const PER_PROCESS = 10_000;
 const quietSs = () => mustRun(['sh', '-c', `${SS_WITH_OWNERS.join(' ')} >/dev/null`]);
 
@@ -22,6 +23,7 @@ export default async function () {
     atMost: 10,
   });
   await scoped(inQuietNamespaces);
+  await scoped(inBusyNamespaces);
   await untilSignalled();
 }
 
@@ -61,18 +63,39 @@ async function allInCloseWait(t, sockets, bareMb) {
 
 async function inQuietNamespaces(t) {
   heading('resreap: 200 network namespaces, 20 of them with traffic');
-  const forkers = await several(200, async () => {
-    const perform = forker(t, { ownNamespace: true });
-    await perform('close');
-    return perform;
-  });
+  const forkers = await startPods(t, 200);
   const standing = await leaker(t, { inbound: 20 });
-  const trafficIn = (count) => () => Promise.all(forkers.slice(0, count).map((perform) => perform('pass')));
-  const options = { interval: '0.6', scans: 20 };
-  const some = await steadyScan('resreap', [], standing, { ...options, eachScan: trafficIn(20) });
-  // Every table is walked then, as it would be at every scan without the counters.
-  const all = await steadyScan('the same, with traffic in all', [], standing, { ...options, eachScan: trafficIn(200) });
-  ratio('20 busy namespaces over 200 busy ones, CPU', some.scanMs / all.scanMs, { atMost: 0.25 });
+  const eachScan = () => Promise.all(forkers.slice(0, 20).map((perform) => perform('pass')));
+  const { scanMs } = await steadyScan('resreap', [], standing, { interval: '0.6', scans: 20, eachScan });
+  ratio('resreap over a bare walk for each namespace, CPU', scanMs / (await bareWalksMs(200)), { atMost: 0.25 });
+}
+
+async function inBusyNamespaces(t) {
+  heading(`resreap: ${PODS} network namespaces that all have traffic, at the default interval`);
+  const pods = await startPods(t, PODS);
+  const standing = await leaker(t, { inbound: 20 });
+  const eachScan = () => Promise.all(pods.map((perform) => perform('pass')));
+  const { scanMs } = await steadyScan('resreap', [], standing, { interval: '2', scans: 20, eachScan });
+  ratio('resreap over a bare walk for each namespace, CPU', scanMs / (await bareWalksMs(PODS)), { atMost: 0.4 });
+
+  // The worst case: a leak that leaves each namespace with fewer sockets than it has had.
+  const performInAll = (step) => Promise.all(pods.map((perform) => perform(step)));
+  await performInAll('crowd');
+  const daemon = resreap(t, ['-d'], { interval: '2' });
+  await several(3, () => daemon.scans(1).then(eachScan));
+  await performInAll('close');
+  const startMs = performance.now();
+  await performInAll('leak');
+  while (daemon.matching({ event: 'scan' }).at(-1).persistent < 20 + PODS) await daemon.scans(1).then(eachScan);
+  ratio('until a leak in the last of them is found, over 12 s', (performance.now() - startMs) / 12_000, { atMost: 1 });
+}
+
+/** All namespaces share the kernel's table, so a walk costs the same in each. */
+async function bareWalksMs(count) {
+  const walkMs = (times) => commandCpuMs(['python3', `${ROOT}/bench/programs/walk.py`, `${times}`]);
+  const ms = ((await walkMs(5 * count)) - (await walkMs(0))) / 5;
+  figure(`${count} bare walks, CPU`, ms, 'ms');
+  return ms;
 }
 
 async function untilSignalled() {
@@ -89,7 +112,7 @@ async function untilSignalled() {
   const [oursMs, ssMs] = ['oursMs', 'ssMs'].map((key) => median(runs.map((run) => run[key])));
   figure('resreap, wall', oursMs, 'ms');
   figure('ss -p, wall', ssMs, 'ms');
-  ratio('over two intervals plus twice ss -p', oursMs / (2000 + 2 * ssMs), { atMost: 1 });
+  ratio('over two intervals plus ss -p', oursMs / (2000 + ssMs), { atMost: 1 });
 }
 
 /** On many ports, since a client's port that came round again would reset the socket that was stuck on it. */

@@ -71,7 +71,7 @@ export class Reaper {
   async scan(): Promise<ScanResult> {
     const { rules, namespaces } = this.#settings;
     const shared = await this.#sharedLimits.read(sharedNeedsOf(rules));
-    const survey = await this.surveyor.survey(needsOf(rules, namespaces, shared));
+    const survey = await this.surveyor.survey({ ...needsOf(rules, namespaces, shared), mayTakeTurns: true });
     const selections = await askPsForEach(rules, survey.holders);
     const verdicts = this.#assessor.assess(rules, survey.holders, shared, selections);
     this.#round = undefined;

@@ -1,6 +1,7 @@
 import assert from 'node:assert/strict';
 import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { forker } from '../support/forker.ts';
 import { assertSpared, leaker, resreap, scan } from '../support/leakers.ts';
 import { mustRun, scratchFolder } from '../support/processes.ts';
 import { test } from '../support/sandbox.ts';
@@ -25,6 +26,23 @@ test("without tcp_diag, another namespace's leak is read from /proc, or is a bli
   t.after(() => mustRun(['ip', 'netns', 'del', 'empty']));
   const { status, report } = await scan([], options);
   assert.deepEqual([status, report.blind.namespaces], [3, 1]);
+});
+
+test('among namespaces that take turns, a leak that adds no socket is found, and then followed', async (t) => {
+  const pods = Array.from({ length: 20 }, () => forker(t, { ownNamespace: true }));
+  const performInAll = (step) => Promise.all(pods.map((perform) => perform(step)));
+  await performInAll('crowd');
+  const daemon = resreap(t, ['-d']);
+  const persistentAfterTraffic = async () => {
+    await performInAll('pass');
+    await daemon.scans(1);
+    return daemon.matching({ event: 'scan' }).at(-1).persistent;
+  };
+  for (let scans = 0; scans < 3; scans++) assert.equal(await persistentAfterTraffic(), 0);
+  await performInAll('close');
+  await performInAll('leak');
+  await until(async () => (await persistentAfterTraffic()) === pods.length);
+  for (let scans = 0; scans < 3; scans++) assert.equal(await persistentAfterTraffic(), pods.length);
 });
 
 test('MPTCP connections count once each, whichever ends speak it', [MPTCP, 'ss'], async (t) => {

@@ -11,6 +11,7 @@ import { follow } from './compact/follow.ts';
 import { ABSENT } from './compact/int-map.ts';
 import { where } from './compact/sighting-list.ts';
 import { SocketTable } from './compact/socket-table.ts';
+import { NamespaceTurns } from './namespace-turns.ts';
 import type { Sighting } from './persistence.ts';
 import { QuietNamespaces } from './quiet-namespaces.ts';
 
@@ -27,6 +28,7 @@ export interface Snapshot {
 export class Snapshots {
   readonly #reader: SocketReader;
   readonly #quiet = new QuietNamespaces();
+  readonly #turns = new NamespaceTurns();
   readonly #kept = new Map<number, { last: SocketTable; spare: SocketTable | undefined }>();
   /** Confirmations that have not begun to read. */
   readonly #confirming = new Map<number, Promise<SocketTable>>();
@@ -36,29 +38,18 @@ export class Snapshots {
     this.#reader = reader;
   }
 
-  /** Rejects if our own namespace cannot be read. */
-  async take(namespaces: NetworkNamespace[]): Promise<Snapshot> {
+  /** Rejects if our own namespace cannot be read. With `mayTakeTurns`, some that were empty wait for a later scan. */
+  async take(namespaces: NetworkNamespace[], mayTakeTurns = false): Promise<Snapshot> {
     const present = new Set(namespaces.map(({ inode }) => inode));
     keepKeys(this.#kept, (inode) => present.has(inode));
     this.#quiet.keep(present);
+    this.#turns.keep(present);
+    const stirred = namespaces.filter((namespace) => !this.#quiet.isStillEmpty(namespace, monotonicMs()));
     const snapshot: Snapshot = { tables: [], unread: 0 };
-    for (const namespace of namespaces) {
-      if (this.#quiet.isStillEmpty(namespace, monotonicMs())) continue;
-      let isEmpty = false;
-      try {
-        let isWhole = true;
-        const table = await this.#advance(namespace, (error) => {
-          isWhole = false;
-          snapshot.mptcpFailure = describeError(error);
-        });
-        isEmpty = isWhole && table.count === 0;
-        if (table.count > 0) snapshot.tables.push(table);
-      } catch (error) {
-        if (!isForeign(namespace) || error instanceof ContractError) throw error;
-        if (!hasEnded(namespace)) snapshot.unread++;
-        log.debug(`cannot read the network namespace ${entranceOf(namespace)}: ${describeError(error)}`);
-      }
-      this.#quiet.noteRead(namespace, isEmpty, monotonicMs());
+    for (const namespace of mayTakeTurns ? this.#turns.choose(stirred, monotonicMs()) : stirred) {
+      const wasEmpty = await this.#addTo(snapshot, namespace);
+      this.#quiet.noteRead(namespace, wasEmpty, monotonicMs());
+      this.#turns.noteRead(namespace, wasEmpty);
     }
     return snapshot;
   }
@@ -104,6 +95,24 @@ export class Snapshots {
       }
     }
     return listeners;
+  }
+
+  /** True if the namespace was read whole, and had no CLOSE_WAIT socket. */
+  async #addTo(snapshot: Snapshot, namespace: NetworkNamespace): Promise<boolean> {
+    try {
+      let isWhole = true;
+      const table = await this.#advance(namespace, (error) => {
+        isWhole = false;
+        snapshot.mptcpFailure = describeError(error);
+      });
+      if (table.count > 0) snapshot.tables.push(table);
+      return isWhole && table.count === 0;
+    } catch (error) {
+      if (!isForeign(namespace) || error instanceof ContractError) throw error;
+      if (!hasEnded(namespace)) snapshot.unread++;
+      log.debug(`cannot read the network namespace ${entranceOf(namespace)}: ${describeError(error)}`);
+      return false;
+    }
   }
 
   async #advance(namespace: NetworkNamespace, onMptcpUnread: (error: unknown) => void): Promise<SocketTable> {

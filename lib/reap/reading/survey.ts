@@ -9,6 +9,8 @@ import type { Sighting } from './persistence.ts';
 /** What a scan must look at besides CLOSE_WAIT sockets. */
 export interface SurveyNeeds {
   namespaces: 'all' | 'own';
+  /** Namespaces that had no CLOSE_WAIT socket may wait for a later scan. */
+  mayTakeTurns?: boolean;
   /** Also take in the processes whose descriptor use passes this test. */
   descriptors?: (use: DescriptorUse, grownBy: number) => boolean;
   /** Count each process's clients, and again whenever its descriptors have changed by this many. */

@@ -72,7 +72,7 @@ export class Surveyor {
     const census = await this.#namespaces.take(atMs);
     const namespaces = needs.namespaces === 'all' ? census.namespaces : census.namespaces.slice(0, 1);
     phases.end('namespaces');
-    const snapshot = await this.#snapshots.take(namespaces);
+    const snapshot = await this.#snapshots.take(namespaces, needs.mayTakeTurns);
     const counts = countByStanding(snapshot.tables);
     phases.end('snapshot');
     const attribution = await this.#attribute(snapshot.tables, namespaces, needs, atMs);

@@ -45,6 +45,8 @@ STEPS = {
     'leak': lambda: held.append(stuck()),
     'close': close_all,
     'pass': lambda: stuck().close(),
+    # Sockets that are not stuck.
+    'crowd': lambda: held.extend(socket.create_server(('127.0.0.1', 0)) for _ in range(10)),
     'fork': fork,
     # A worker with one stuck socket that nobody else has.
     'worker': lambda: fork(lambda: (close_all(), stuck())),

@@ -89,7 +89,10 @@ test('owners that the first scan looks up in advance take in a child that is for
 test('when one of several owners exits, the others are all still known', ['python3'], async (t) => {
   const perform = forker(t, { ownNamespace: false });
   const surveyor = new Surveyor('netlink', true);
-  const countHolders = async () => (await surveyor.survey(needsOf([createRule({ limit: 2 })], 'own'))).holders.length;
+  const countHolders = async () => {
+    const { holders } = await surveyor.survey(needsOf([createRule({ limit: 2 })], 'own'));
+    return holders.filter(({ process }) => process.commandLine.endsWith('forker.py')).length;
+  };
   for (const step of ['leak', 'leak', 'fork', 'pass', 'fork', 'pass', 'pass', 'pass', 'pass']) {
     await perform(step);
     await countHolders();
