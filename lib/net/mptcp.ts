@@ -9,7 +9,7 @@ import { dumpMptcp } from './sources/netlink.ts';
 import { parseSs } from './sources/ss.ts';
 import { readSocketTool } from './sources/tool-output.ts';
 
-/** Offsets in `struct mptcp_info`. The times came with Linux 6.10. */
+/** Offsets in `struct mptcp_info`, of linux/mptcp.h. The times came with Linux 6.10. */
 const MPTCP_INFO = { sendUnacked: 24, bytesAcked: 72, lastDataSent: 84, lastDataReceived: 88, lastAckReceived: 92 };
 const FORGET_MS = 3_600_000;
 

@@ -41,13 +41,13 @@ export function readDescriptor(pid: number, fd: number): string | undefined {
   return unlessGone(() => readProcLink(`${pid}/fd/${fd}`));
 }
 
-// socket:[48213]
+// proc_pid_fd(5): socket:[48213]
 export function socketInode(target: string | undefined): number | undefined {
   return target?.startsWith('socket:[') ? Number(target.slice(8, -1)) : undefined;
 }
 
 export function countDescriptors(pid: number): number {
-  // Since Linux 6.2 the folder's size is the count. Before that it is 0.
+  // Since Linux 6.2 the folder's size is the count (commit f1f1f2569901). Before that it is 0.
   return statSync(`/proc/${pid}/fd`).size || listDescriptors(pid).fds.length;
 }
 
@@ -57,6 +57,7 @@ function listDescriptors(pid: number): { thread: number; fds: string[] } {
   return { thread, fds: thread === pid ? fds : listProcFolder(`${thread}/fd`) };
 }
 
+// proc_pid_limits(5)
 // Max open files            1024                 524288               files
 export function readDescriptorLimit(pid: number): number | undefined {
   const soft = /^Max open files +(\d+)/m.exec(readProcFile(`${pid}/limits`))?.[1];

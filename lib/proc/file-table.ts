@@ -8,6 +8,7 @@ export function readFileTable(): DescriptorUse {
   return parseFileTable(readProcFile('sys/fs/file-nr'));
 }
 
+// https://docs.kernel.org/admin-guide/sysctl/fs.html#file-max-file-nr
 // 1824	0	9223372036854775807
 export function parseFileTable(text: string): DescriptorUse {
   const [, open, limit] = /^(\d+)\s+\d+\s+(\d+)/.exec(text) ?? [];

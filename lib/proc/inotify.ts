@@ -9,7 +9,7 @@ import { inspectEach } from './walk.ts';
 export const INOTIFY_LINK = 'anon_inode:inotify';
 const NSENTER_DEADLINE_MS = 2000;
 
-/** One user's inotify instances. At the limit, inotify_init fails with "Too many open files". */
+/** One user's inotify instances. At the limit, inotify_init fails with "Too many open files": inotify_init(2). */
 export interface InotifyUse {
   uid: number;
   open: number;
@@ -22,7 +22,7 @@ export interface InotifyUse {
 export async function readInotifyUse(pids = listPids()): Promise<InotifyUse[]> {
   const hostLimit = Number(ifVisible(() => readProcFile('sys/user/max_inotify_instances')));
   if (Number.isNaN(hostLimit)) return [];
-  // Each user namespace keeps its own count for each user.
+  // Each user namespace keeps its own count for each user (kernel/ucount.c).
   const byAccount = new Map<string, (OpenFile & { uid: number })[]>();
   await inspectEach(pids, (pid) => {
     const fds: number[] = [];

@@ -15,6 +15,7 @@ export function readCodeMappings(pid: number): CodeMapping[] {
   return parseCodeMappings(readProcFile(`${pid}/maps`));
 }
 
+// proc_pid_maps(5)
 // 7f3c5a026000-7f3c5a17b000 r-xp 00026000 fe:01 3412    /usr/lib/x86_64-linux-gnu/libc.so.6
 const LINE = /^([0-9a-f]+)-([0-9a-f]+) ..x. ([0-9a-f]+) \S+ \d+ +(\/[^\n]*?)( \(deleted\))?$/gm;
 

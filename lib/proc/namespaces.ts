@@ -132,7 +132,7 @@ function withoutTwins(namespaces: NetworkNamespace[]): NetworkNamespace[] {
   return namespaces.filter(({ inode }) => !twins.has(inode));
 }
 
-// net:[4026531840]
+// namespaces(7): net:[4026531840]
 function readLinkInode(pid: number | 'self'): number {
   return Number(readProcLink(`${pid}/ns/net`).slice(5, -1));
 }

@@ -23,6 +23,7 @@ export function readStat(pid: number): ProcessStat | undefined {
   return unlessGone(() => parseStat(readProcFile(`${pid}/stat`)));
 }
 
+// proc_pid_stat(5)
 // 812 (a (b) c) S 1 812 812 0 -1 4194560 91 0 0 0 3 1 0 0 20 0 11 0 5208 ...
 export function parseStat(text: string): ProcessStat {
   // The name may hold anything, so only the last bracket ends it.

@@ -20,6 +20,7 @@ export function readStatus(pid: number): ProcessStatus {
   return parseStatus(readProcFile(`${pid}/status`));
 }
 
+// proc_pid_status(5)
 // Uid:	1000	0	0	0     NSpid:	48213	1     SigCgt:	2000000101005ccf
 export function parseStatus(text: string): ProcessStatus {
   const fieldsOf = (name: string) => new RegExp(`^${name}:\\t(.*)`, 'm').exec(text)?.[1]?.split('\t');

@@ -7,7 +7,7 @@ const INET_DIAG_INFO = 2;
 /** In a request, asks for `tcp_info` or `mptcp_info`. */
 export const WITH_INFO = 1 << (INET_DIAG_INFO - 1);
 
-/** Offsets in `struct inet_diag_msg`. */
+/** Offsets in `struct inet_diag_msg`, of linux/inet_diag.h. */
 export const MESSAGE = {
   localPort: 4,
   peerPort: 6,
@@ -20,7 +20,7 @@ export const MESSAGE = {
   attributes: 72,
 };
 
-/** Offsets in `struct tcp_info`. */
+/** Offsets in `struct tcp_info`, of linux/tcp.h. */
 export const TCP_INFO = {
   state: 0,
   lastDataSent: 44,
@@ -58,7 +58,7 @@ export function parseDiagMessage(
     activity: info && readActivity(info),
   };
   // Since Linux 4.1 cookies come from a counter, and are never 0. Before, a cookie was the socket's kernel
-  // address, which the next socket often got too. Such an address has its top bits set.
+  // address, which the next socket often got too. Such an address has its top bits set. See Linux commit 33cf7c90fe2f.
   const isCounter = cookie !== 0 && buffer.readUInt16LE(start + MESSAGE.cookie + 6) === 0;
   return isCounter ? socket : { ...socket, id: `${cookie} ${withDerivedId(socket).id}` };
 }

@@ -6,6 +6,7 @@ import { AF_INET, AF_INET6, MESSAGE, parseDiagMessage, WITH_INFO } from './diag-
 
 // The older request covers IPv4 and IPv6 in one walk of the kernel's table.
 // SOCK_DIAG_BY_FAMILY needs two, and the walk is nearly the whole cost of a scan.
+// The numbers are from linux/inet_diag.h, linux/sock_diag.h, linux/in.h and netinet/tcp.h.
 const TCPDIAG_GETSOCK = 18;
 const SOCK_DIAG_BY_FAMILY = 20;
 const INET_DIAG_REQ_PROTOCOL = 3;
@@ -33,7 +34,7 @@ export async function collectTableInodes(namespace: NetworkNamespace, inodes: Se
   if (withMptcp) await dumpMptcp(STATES_WITH_DESCRIPTOR, namespace, add).catch(() => {});
 }
 
-// struct inet_diag_req
+// struct inet_diag_req, of linux/inet_diag.h
 export function dumpTcp(states: number, withInfo: boolean, namespace: NetworkNamespace, visit: PayloadVisitor) {
   const request = Buffer.alloc(60);
   request[0] = AF_INET;

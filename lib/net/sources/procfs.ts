@@ -18,6 +18,7 @@ export const procfsSource: SocketSource = {
   },
 };
 
+// https://docs.kernel.org/networking/proc_net_tcp.html
 //   3: 0100007F:1F90 0100007F:D2A4 08 00000000:00000001 00:00000000 00000000  1000  0 48213 1 …
 const ROW = /^ *\d+: (\w{8}|\w{32}):(\w{4}) (\w{8}|\w{32}):(\w{4}) \w\w (\w{8}):(\w{8}) \S+ \S+ +\d+ +-?\d+ (\d+)/;
 

@@ -8,6 +8,7 @@ import { hostCgroupFolder, readCgroups } from './host-cgroups.ts';
 /** A cgroup v1 controller, or the v2 hierarchy. */
 export type Hierarchy = 'freezer' | 'net_cls' | 'net_prio' | 'unified';
 
+// cgroups(7), on /proc/PID/cgroup
 // 7:net_cls,net_prio:/docker/3f2a…
 // 0::/system.slice/nginx.service
 /** Undefined where that hierarchy is not in use. */

@@ -11,6 +11,7 @@ export function readPlacement(pid: number): Placement {
   return parseCgroup(readCgroups(pid));
 }
 
+// https://systemd.io/CGROUP_DELEGATION/
 // 0::/system.slice/nginx.service
 // 1:name=systemd:/docker/3f2a…
 // 0::/system.slice/containerd.service/kubepods-burstable-pod1.slice:cri-containerd:3f2a…

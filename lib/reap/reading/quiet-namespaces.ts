@@ -42,7 +42,7 @@ export class QuietNamespaces {
 }
 
 // Tcp: 1 200 120000 -1 7 7 0 1 10 36 36 0 0 1 0
-// They cover IPv6 and MPTCP too.
+// These are RFC 4022's counters (net/ipv4/proc.c). They cover IPv6 and MPTCP too.
 function readTcpCounters(pid: number): string | undefined {
   const text = ifVisible(() => readProcFile(`${pid}/net/snmp`, 'latin1')) ?? '';
   return /^Tcp: \d.*/m.exec(text)?.[0];

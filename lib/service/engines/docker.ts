@@ -1,4 +1,5 @@
 // Through the Docker Engine API, since the `docker` command takes long to start and obeys the user's context.
+// https://docs.docker.com/reference/api/engine/
 import { once } from 'node:events';
 import { type IncomingMessage, request } from 'node:http';
 import { constants } from 'node:os';

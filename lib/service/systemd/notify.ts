@@ -7,7 +7,7 @@ import { printable } from '../../text/printable.ts';
 const log = channel('service.notify');
 let saidFailure = false;
 
-/** Tells systemd, if it started us. It never rejects. */
+/** Tells systemd, if it started us, as sd_notify(3) does. It never rejects. */
 export async function notifySystemd(fields: Record<string, string | number | undefined>): Promise<void> {
   const { NOTIFY_SOCKET } = process.env;
   if (!NOTIFY_SOCKET) return;

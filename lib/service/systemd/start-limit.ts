@@ -6,7 +6,10 @@ import { readJobRecords } from './journal.ts';
 import type { Limits, Unit } from './systemctl.ts';
 import type { UnitState } from './unit-state.ts';
 
-/** Why systemd would refuse to start the unit once more; undefined if it would not. systemd does not show its own count. */
+/**
+ * Why systemd would refuse to start the unit once more; undefined if it would not. It does not show its own count.
+ * See StartLimitBurst= in systemd.unit(5).
+ */
 export async function describeSpentStartLimit(
   unit: Unit,
   state: UnitState,

@@ -16,7 +16,7 @@ export function runOutsideOurUnit([program = '', ...args]: string[], limits: Lim
     // Where Podman finds this variable, it leaves the container's conmon in the unit that ran it.
     'UnsetEnvironment=INVOCATION_ID',
   ].map((property) => `--property=${property}`);
-  // systemd would expand $NAME in an argument.
+  // systemd would expand $NAME in an argument: systemd.service(5), under Command Lines.
   const literal = args.map((arg) => arg.replaceAll('$', '$$$$'));
   return runTool('systemd-run', [...unit, ...properties, '--', program, ...literal], options);
 }

@@ -6,7 +6,7 @@ const recvmmsg = libcFunction('int recvmmsg(int fd, void *headers, unsigned int 
 const memmove = libcFunction('size_t memmove(void *to, const void *from, size_t size)');
 
 const WORD = /64|s390x/.test(process.arch) ? 8 : 4;
-/** In words: `struct mmsghdr`, and its msg_iov, msg_iovlen and msg_len. */
+/** In words: `struct mmsghdr`, and its msg_iov, msg_iovlen and msg_len. See recvmmsg(2). */
 const HEADER = { size: 8, vector: 2, vectorLength: 3, receivedBytes: 7 };
 
 /** Receives several datagrams in one call, since each trip to the thread pool costs as much as a datagram. */

@@ -6,6 +6,7 @@ const sendto = libcFunction(
   'long sendto(int fd, const void *data, size_t size, int flags, const void *to, uint32_t toSize)',
 );
 
+// From sys/socket.h. unix(7) has the address's layout, and abstract names.
 const AF_UNIX = 1;
 const SOCK_DGRAM = 2;
 const beforeSend = faultPoint('datagram.send', ['EAGAIN', 'ECONNREFUSED']);

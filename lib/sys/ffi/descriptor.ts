@@ -4,6 +4,7 @@ import { libcFunction } from './libc.ts';
 const close = libcFunction('int close(int fd)');
 const socket = libcFunction('int socket(int domain, int type, int protocol)');
 
+// From sys/socket.h.
 const SOCK_CLOEXEC = 0o2000000;
 export const MSG_DONTWAIT = 0x40;
 

@@ -3,6 +3,7 @@ import { libcFunction } from './libc.ts';
 
 const setns = libcFunction('int setns(int fd, int type)');
 
+// From linux/sched.h. See setns(2).
 const CLONE_NEWNET = 0x40000000;
 
 /** Moves the main thread into a process's network namespace for good, so only a helper process may call it. */

@@ -2,6 +2,7 @@ import { libcFunction } from './libc.ts';
 
 const syscall = libcFunction('long syscall(long number, long pidA, long pidB, long type, long fdA, long fdB)');
 
+// From asm/unistd_64.h, asm-generic/unistd.h and linux/kcmp.h. See kcmp(2).
 const KCMP = process.arch === 'x64' ? 312 : 272;
 const KCMP_FILE = 0;
 

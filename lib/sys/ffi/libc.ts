@@ -28,7 +28,7 @@ export function libcFunction(prototype: string): LibcFunction {
   let bound: ReturnType<LibraryHandle['func']> | undefined;
   const bind = () => (bound ??= load().libc.func(prototype));
   const lastError = () => systemError(load().koffi.errno(), name);
-  // An interrupted `close` has closed, and the number may already be another file's.
+  // An interrupted `close` has closed, and the number may already be another file's: close(2).
   const attempts = name === 'close' ? 1 : MAX_ATTEMPTS;
   const mayRepeat = (error: unknown, attempt: number) => errorCode(error) === 'EINTR' && attempt < attempts;
   const call = (...args: Argument[]) => {

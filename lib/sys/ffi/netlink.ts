@@ -11,6 +11,7 @@ import { libcFunction } from './libc.ts';
 const send = libcFunction('long send(int fd, const void *data, size_t size, int flags)');
 const setns = libcFunction('int setns(int fd, int type)');
 
+// From sys/socket.h, linux/sched.h and linux/netlink.h. See netlink(7) and sock_diag(7).
 const AF_NETLINK = 16;
 const SOCK_RAW = 3;
 const NETLINK_SOCK_DIAG = 4;
@@ -72,7 +73,7 @@ export function visitMessages(buffer: Buffer, size: number, visit: PayloadVisito
     if (length < HEADER_BYTES + 4 || offset + length > size) throw new Failure('a netlink message was cut short');
     const type = (buffer[offset + 4] as number) | ((buffer[offset + 5] as number) << 8);
     if (type === NLMSG_DONE || type === NLMSG_ERROR) {
-      // A dump that fails part-way ends with DONE too, and only this number tells.
+      // A dump that fails part-way ends with DONE too, and only this number tells (net/netlink/af_netlink.c).
       const errno = -buffer.readInt32LE(offset + HEADER_BYTES);
       if (errno === constants.errno.ENOENT) {
         throw Object.assign(new Failure('the kernel lacks tcp_diag or mptcp_diag'), { code: 'ENOENT' });

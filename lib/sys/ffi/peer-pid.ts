@@ -3,6 +3,7 @@ import { libcFunction } from './libc.ts';
 
 const getsockopt = libcFunction('int getsockopt(int fd, int level, int name, void *value, void *size)');
 
+// From asm-generic/socket.h. See unix(7).
 const SOL_SOCKET = 1;
 const SO_PEERCRED = 17;
 

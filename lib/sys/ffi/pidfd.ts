@@ -5,7 +5,7 @@ import { libcFunction } from './libc.ts';
 const syscall = libcFunction('long syscall(long number, long a, long b, long c, long d)');
 const poll = libcFunction('int poll(void *fds, unsigned long count, int timeoutMs)');
 
-// The same on every architecture that Node runs on.
+// From asm-generic/unistd.h, and the same on every architecture that Node runs on.
 const PIDFD_SEND_SIGNAL = 424;
 const PIDFD_OPEN = 434;
 const PIDFD_GETFD = 438;
@@ -14,7 +14,7 @@ const POLLIN = 1;
 const beforeOpen = faultPoint('pidfd.open', ['ENOSYS', 'EMFILE']);
 const beforeCopy = faultPoint('pidfd.getfd', ['EPERM', 'ENOSYS']);
 
-/** Names one process for good, even after its pid goes to another. Needs Linux 5.3. */
+/** Names one process for good, even after its pid goes to another. Needs Linux 5.3: pidfd_open(2). */
 export class Pidfd extends Descriptor {
   static open(pid: number): Pidfd {
     beforeOpen();
@@ -29,7 +29,7 @@ export class Pidfd extends Descriptor {
     return poll(Int32Array.of(this.fd, POLLIN), 1, 0) > 0;
   }
 
-  /** A copy of one of the process's descriptors. Needs Linux 5.6 and the right to trace it. */
+  /** A copy of one of the process's descriptors. Needs Linux 5.6 and the right to trace it: pidfd_getfd(2). */
   copyDescriptor(fd: number): Descriptor {
     beforeCopy();
     return new Descriptor(syscall(PIDFD_GETFD, this.fd, fd, 0, 0), `copy of descriptor ${fd}`);

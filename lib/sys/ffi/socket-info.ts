@@ -4,6 +4,7 @@ import { libcFunction } from './libc.ts';
 const getsockopt = libcFunction('int getsockopt(int fd, int level, int name, void *value, void *size)');
 const getxattr = libcFunction('long getxattr(const char *path, const char *name, void *value, size_t size)');
 
+// From linux/in.h and linux/tcp.h. The protocol's name is an attribute that net/socket.c gives every socket.
 const IPPROTO_TCP = 6;
 const TCP_INFO = 11;
 

@@ -7,6 +7,7 @@ const openFileSystem = libcFunction('long syscall(long number, const char *name,
 const syscall = libcFunction('long syscall(long number, long a, long b, long c, long d, long e)');
 
 const MOUNT_POINTS = ['/sys/kernel/tracing', '/sys/kernel/debug/tracing'];
+// From asm-generic/unistd.h and linux/mount.h.
 const [FSOPEN, FSCONFIG, FSMOUNT] = [430, 431, 432];
 const CLOEXEC = 1;
 const FSCONFIG_CMD_CREATE = 6;
@@ -23,6 +24,7 @@ export function readTracepoint(name: string): Tracepoint {
   return parseTracepoint(mounted ? readFileSync(mounted, 'utf8') : readUnmounted(`events/${name}/format`));
 }
 
+// https://docs.kernel.org/trace/events.html#event-formats
 // ID: 442
 // 	field:long ret;	offset:16;	size:8;	signed:1;
 export function parseTracepoint(text: string): Tracepoint {

@@ -102,10 +102,7 @@ export class SocketTable implements SocketSink {
     const isCounter = cookieHigh >>> 16 === 0 && (cookieLow | cookieHigh) !== 0;
     const twin = isCounter ? this.#rowsByCookie.set(cookieLow, row) : ABSENT;
     if (!isCounter || twin !== ABSENT) {
-      if (twin !== ABSENT) this.#rowsByCookie.set(cookieLow, twin);
-      // A busy table may list a socket twice.
-      const isRepeat = twin !== ABSENT && this.words[twin * ROW_WORDS + COOKIE_HIGH] === cookieHigh;
-      if (!isRepeat) this.addSocket(parseDiagMessage(buffer, start, end));
+      this.#addOddMessage(parseDiagMessage(buffer, start, end), twin, cookieLow, cookieHigh);
       return;
     }
 
@@ -240,6 +237,14 @@ export class SocketTable implements SocketSink {
           }
         : undefined,
     };
+  }
+
+  /** For a socket whose cookie is no counter, or has the low word of the one in the row `twin`. */
+  #addOddMessage(socket: TcpSocket, twin: number, cookieLow: number, cookieHigh: number): void {
+    if (twin !== ABSENT) this.#rowsByCookie.set(cookieLow, twin);
+    // A busy table may list a socket twice.
+    const isRepeat = twin !== ABSENT && this.words[twin * ROW_WORDS + COOKIE_HIGH] === cookieHigh;
+    if (!isRepeat) this.addSocket(socket);
   }
 
   #unsigned(row: number, word: number): number {
