@@ -2,19 +2,19 @@ import { namespaceOf } from '../../proc/namespaces.ts';
 import type { ProcessIdentity } from '../../proc/stat.ts';
 import { inodesOf, listenedMarker, ownersOf } from './attribution.ts';
 import { forEachInode, linkChains } from './compact/chains.ts';
-import { OwnerMap } from './compact/owner-map.ts';
 import { NEW, PERSISTENT } from './compact/row.ts';
 import { countUnaccepted, lazySightings, namespacesOf } from './compact/sighting-list.ts';
+import { walkDescriptors } from './descriptor-walk.ts';
 import { type EachInode, searchOwners } from './owners.ts';
 import type { Snapshots } from './snapshots.ts';
 import type { Holder } from './survey.ts';
 import { tally } from './tally.ts';
 
-/** The holder's sockets and listeners at this moment, with no owner taken from memory. */
+/** The holder's sockets and listeners at this moment, with no owner taken from a scan's memory. */
 export async function recheckSockets(
   snapshots: Snapshots,
   holder: Holder,
-): Promise<Pick<Holder, 'sockets' | 'listeners' | 'arriving' | 'inodesByFd'>> {
+): Promise<Pick<Holder, 'sockets' | 'listeners' | 'arriving' | 'inodesByFd' | 'walk'>> {
   const { pid } = holder.process;
   // Whom a queue counts against depends on everybody who holds its listener.
   const hasQueue = countUnaccepted(holder.sockets) > 0;
@@ -25,7 +25,8 @@ export async function recheckSockets(
     for (const standing of [PERSISTENT, NEW]) forEachInode(tables, standing, seek);
     inodesOf([...listeners.values()].flat()).forEach(seek);
   };
-  const owners = await (hasQueue ? searchOwners(everyInode) : OwnerMap.ofProcess(pid));
+  const walk = hasQueue ? undefined : await walkDescriptors(pid, holder.sockets.length, holder.walk);
+  const owners = walk?.owners ?? (await searchOwners(everyInode));
   const isOurs = (identities: ProcessIdentity[] = []) => identities.some((owner) => owner.pid === pid);
 
   // Other actions share these tables, so the links are our own.
@@ -39,6 +40,7 @@ export async function recheckSockets(
   return {
     sockets: lazySightings({ chains: ours, finish: listenedMarker(listeners) }),
     arriving,
+    walk,
     inodesByFd: owners.inodesByFd,
     listeners: [...listeners].flatMap(([namespaceInode, ofNamespace]) =>
       ofNamespace.filter((socket) => isOurs(ownersOf(socket, owners))).map((socket) => ({ socket, namespaceInode })),

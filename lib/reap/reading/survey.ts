@@ -3,6 +3,7 @@ import type { DescriptorUse } from '../../proc/fd.ts';
 import type { ProcessInfo } from '../../proc/process-info.ts';
 import type { Clients } from './clients.ts';
 import type { DeadHolding } from './dead-sockets.ts';
+import type { DescriptorWalk } from './descriptor-walk.ts';
 import type { Listener } from './leftovers.ts';
 import type { Sighting } from './persistence.ts';
 
@@ -50,6 +51,8 @@ export interface Holder {
   listeners?: Listener[];
   /** The socket behind each of its descriptors, where a recheck has just read them all. */
   inodesByFd?: number[];
+  /** That reading, for the next recheck. */
+  walk?: DescriptorWalk;
   now: Sample;
   /** From the scans running up to this one, the oldest first. */
   earlier: Sample[];

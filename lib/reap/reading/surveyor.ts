@@ -101,7 +101,7 @@ export class Surveyor {
     };
   }
 
-  /** The holder as it is at this moment, taking nothing from memory. Undefined if it has exited. */
+  /** The holder as it is at this moment, taking nothing from a scan's memory. Undefined if it has exited. */
   async recheck(holder: Holder): Promise<Holder | undefined> {
     const held = await recheckSockets(this.#snapshots, holder);
     const dead = holder.dead && stillOpen(holder.dead);

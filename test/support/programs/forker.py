@@ -1,6 +1,7 @@
 # Holds CLOSE_WAIT sockets, and forks children that share them. Each line on stdin is a step, and each gets one line back.
-import os, signal, socket, sys
+import os, resource, signal, socket, sys
 
+resource.setrlimit(resource.RLIMIT_NOFILE, resource.getrlimit(resource.RLIMIT_NOFILE)[1:] * 2)
 listener = socket.create_server(('127.0.0.1', 0))
 held, children = [], []
 
@@ -43,6 +44,7 @@ def reap():
 
 STEPS = {
     'leak': lambda: held.append(stuck()),
+    'flood': lambda: held.extend(stuck() for _ in range(500)),
     'close': close_all,
     'pass': lambda: stuck().close(),
     # Sockets that are not stuck.

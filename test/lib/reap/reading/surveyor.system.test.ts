@@ -101,3 +101,18 @@ test('when one of several owners exits, the others are all still known', ['pytho
   await perform('reap');
   assert.equal(await countHolders(), 2);
 });
+
+test('a recheck sees that a large leak has passed to a child, however soon after the last', ['python3'], async (t) => {
+  const perform = forker(t);
+  for (let batch = 0; batch < 5; batch++) await perform('flood');
+  const surveyor = new Surveyor('netlink', true);
+  const needs = needsOf([createRule({ limit: 2 })], 'own');
+  await surveyor.survey(needs);
+  const scanned = (await surveyor.survey(needs)).holders.find(({ sockets }) => sockets.length === 2500);
+  const first = await surveyor.recheck(scanned);
+  assert.deepEqual(inodesOf((await surveyor.recheck(first)).sockets), inodesOf(first.sockets));
+  const last = await surveyor.recheck(scanned);
+  await perform('fork');
+  await perform('close');
+  assert.equal((await surveyor.recheck(last)).sockets.length, 0);
+});
