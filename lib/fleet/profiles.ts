@@ -32,14 +32,13 @@ export function profileSchema(folder: string) {
     allow_inventory_commands: toggle.optional(),
   }).superRefine((keys, context) => {
     const complain = (key: string, message: string) => context.addIssue({ code: 'custom', path: [key], message });
-    const isScalr = keys.source === 'scalr';
+    const refuseAny = (names: (keyof typeof keys)[], message: string) => {
+      for (const name of names) if (keys[name] !== undefined) complain(name, message);
+    };
     if (keys.file && keys.command) complain('command', 'give file or command, not both');
-    if (!isScalr && !keys.file && !keys.command)
-      complain('source', 'a profile needs file, command, or source = "scalr"');
-    const foreign = isScalr ? (['file', 'command'] as const) : (['api', 'scalr_config', 'env', 'farm'] as const);
-    for (const key of foreign)
-      if (keys[key] !== undefined)
-        complain(key, isScalr ? 'is not for source = "scalr"' : 'is only for source = "scalr"');
+    if (keys.source === 'scalr') return refuseAny(['file', 'command'], 'is not for source = "scalr"');
+    if (!keys.file && !keys.command) complain('source', 'a profile needs file, command, or source = "scalr"');
+    refuseAny(['api', 'scalr_config', 'env', 'farm'], 'is only for source = "scalr"');
   });
 }
 

@@ -5,8 +5,8 @@ import { printable, quoted } from '../text/printable.ts';
 import { didYouMean } from '../text/suggest.ts';
 import { labelServers, longLabel } from './labels.ts';
 import { rangeExpander } from './ranges.ts';
-import type { Term } from './selectors.ts';
 import type { Server } from './server.ts';
+import type { Term } from './term.ts';
 
 /** Finds the servers that a name, a group or a tag stands for. */
 export class Matcher {

@@ -4,12 +4,7 @@ import { quoted } from '../text/printable.ts';
 import { Matcher } from './matcher.ts';
 import { splitList } from './ranges.ts';
 import type { Server } from './server.ts';
-
-export type Term = { text: string; isExclusion: boolean } & (
-  | { kind: 'indexes'; from: number; to: number }
-  | { kind: 'name'; glob: string }
-  | { kind: 'tag'; key: string; glob: string }
-);
+import type { Term } from './term.ts';
 
 export interface Selection {
   /** In the inventory's order. */

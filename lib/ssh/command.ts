@@ -7,7 +7,7 @@ import { expiredAtLogin } from './asking/prompts.ts';
 import { Sudo, SudoFailed, wantsTerminal } from './asking/sudo.ts';
 import type { Login } from './login.ts';
 import { FOR_EVER_MS } from './login-clock.ts';
-import type { HostOutput, Outcome, StreamName } from './results.ts';
+import type { HostOutput, StreamName, TaskEnd } from './results.ts';
 import { ProcessTag } from './running/kill.ts';
 import { commandLineFor, RUN_BY_LOGIN_SHELL } from './running/script.ts';
 import { checkTypeable, getsTerminal, keepEndingInput } from './running/terminal.ts';
@@ -78,26 +78,27 @@ class CommandRun implements Task {
     return commandLineFor(`${tag.exporting}; ${sudo.around(tag.runningCommand)}`, command);
   }
 
-  async run(remote: RemoteCommand, output: HostOutput, startSession: StartSession): Promise<Outcome> {
+  async run(remote: RemoteCommand, output: HostOutput, startSession: StartSession): Promise<TaskEnd> {
     const { commandTimeoutMs, stop } = this.#job;
     try {
       return await withDeadline(this.#finish(remote, output), commandTimeoutMs || FOR_EVER_MS, stop);
     } catch (error) {
-      if (!stop.aborted && error instanceof SudoFailed) {
-        const reason = error.message + (wantsTerminal(error) ? '; add --tty' : '');
-        return error.exit ? outcomeOf(error.exit) : { status: 'failed', reason };
-      }
+      if (!stop.aborted && error instanceof SudoFailed) return endAtSudo(error);
       const mayBeRunning = this.#sudo?.isAtPrompt(remote) !== true;
       if (!stop.aborted && !(error instanceof DeadlineError))
         return { status: 'failed', reason: describeError(error), mayBeRunning };
-      const cutOff: Outcome = stop.aborted
-        ? { status: 'interrupted', mayBeRunning }
-        : { status: 'timed-out', reason: `not done within ${formatDuration(commandTimeoutMs)}`, mayBeRunning };
+      const cutOff = { ...this.#cutOff(), mayBeRunning };
       return this.#tag && mayBeRunning ? this.#killed(cutOff, this.#tag, remote, startSession) : cutOff;
     }
   }
 
-  async #finish(remote: RemoteCommand, output: HostOutput): Promise<Outcome> {
+  #cutOff(): TaskEnd {
+    const { commandTimeoutMs, stop } = this.#job;
+    if (stop.aborted) return { status: 'interrupted' };
+    return { status: 'timed-out', reason: `not done within ${formatDuration(commandTimeoutMs)}` };
+  }
+
+  async #finish(remote: RemoteCommand, output: HostOutput): Promise<TaskEnd> {
     const talking = this.#talking;
     const opening = new Capture(OPENING_BYTES);
     const copy = async (name: StreamName) => {
@@ -109,12 +110,12 @@ class CommandRun implements Task {
     await this.#sudo?.admit(remote, talking, this.#login.hop.label);
     feed(remote, this.#job.input?.(), talking === 'stdout');
     await Promise.all([copy('stdout'), copy('stderr')]);
-    const outcome = outcomeOf(await remote.exit);
-    const expired = outcome.exitCode ? expiredAtLogin(opening.bytes().toString()) : undefined;
-    return expired ? { ...outcome, reason: expired } : outcome;
+    const end = endOf(await remote.exit);
+    const expired = end.exitCode ? expiredAtLogin(opening.bytes().toString()) : undefined;
+    return expired ? { ...end, reason: expired } : end;
   }
 
-  async #killed(cutOff: Outcome, tag: ProcessTag, remote: RemoteCommand, startSession: StartSession): Promise<Outcome> {
+  async #killed(cutOff: TaskEnd, tag: ProcessTag, remote: RemoteCommand, startSession: StartSession): Promise<TaskEnd> {
     const adding = (words: string) => (cutOff.reason ? `${cutOff.reason}; ${words}` : words);
     try {
       await this.#kill(tag, startSession);
@@ -140,11 +141,16 @@ class CommandRun implements Task {
     const exit = await withDeadline(finish(), KILL_MS).finally(() => closeSession(killer));
     if (exit.code === 1) throw new Error('a process is left after SIGKILL');
     if (exit.code === 2) throw new Error("that takes Linux's /proc, and awk");
-    if (exit.code !== 0) throw new Error(outcomeOf(exit).reason);
+    if (exit.code !== 0) throw new Error(endOf(exit).reason);
   }
 }
 
-function outcomeOf({ code, signal, refusal }: Exit): Outcome {
+function endAtSudo(failure: SudoFailed): TaskEnd {
+  if (failure.exit) return endOf(failure.exit);
+  return { status: 'failed', reason: failure.message + (wantsTerminal(failure) ? '; add --tty' : '') };
+}
+
+function endOf({ code, signal, refusal }: Exit): TaskEnd {
   if (refusal) return { status: 'unreachable', reason: refusal };
   if (code === 0) return { status: 'ok', exitCode: 0 };
   if (code !== undefined) return { status: 'failed', exitCode: code, reason: `exit status ${code}` };

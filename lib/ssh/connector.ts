@@ -9,8 +9,15 @@ import { Relay } from './openssh/relay.ts';
 import { startSession } from './openssh/session.ts';
 import { retryUnstarted } from './retry.ts';
 import { ScratchFolder } from './scratch-folder.ts';
-import type { Ssh2Plan } from './ssh2/plan.ts';
-import { type Gateway, NoSharedAlgorithm, NotStarted, type RemoteCommand, type SessionRequest } from './transport.ts';
+import type { Planner, Ssh2Plan } from './ssh2/plan.ts';
+import {
+  type Gateway,
+  NeedsOpenSsh,
+  NoSharedAlgorithm,
+  NotStarted,
+  type RemoteCommand,
+  type SessionRequest,
+} from './transport.ts';
 import { contradictoryKeys } from './trust/refusals.ts';
 import { TrustStore } from './trust/store.ts';
 
@@ -36,6 +43,7 @@ export class Connector {
   readonly #transport: ConnectorOptions['transport'];
   /** By `keyOf`. A login that is not here goes to OpenSSH. */
   readonly #plans = new Map<string, Ssh2Plan>();
+  readonly #carriesOpenSsh = new Set<string>();
   readonly #gateways = new Map<string, Promise<Gateway>>();
   readonly #told = new Set<string>();
 
@@ -49,28 +57,30 @@ export class Connector {
   /** Must come before `start`, and may ask for a passphrase. */
   async prepare(servers: Login[]): Promise<void> {
     const planner = this.#transport === 'ssh2' ? new (await ssh2()).Planner(this.#context) : undefined;
-    const carriesOpenSsh = new Set<string>();
     const seen = new Set<string>();
-    // Servers first, since a gateway that carries OpenSSH is best an OpenSSH itself.
-    for (let level = servers; level.length > 0; ) {
-      const next: Login[] = [];
-      for (const login of level) {
-        const key = keyOf(login);
-        if (seen.has(key)) continue;
-        seen.add(key);
-        const open = login.role === 'server' ? undefined : await Master.findOpen(login);
-        if (open) {
-          this.#gateways.set(key, Promise.resolve(open));
-          continue;
-        }
-        const plan = carriesOpenSsh.has(key) ? undefined : await planner?.plan(login);
-        if (typeof plan === 'object') this.#plans.set(key, plan);
-        else for (const hop of chainOf(login)) carriesOpenSsh.add(keyOf(hop));
-        if (typeof plan === 'string') this.#tellOfOpenSsh(plan);
-        if (login.via) next.push(login.via);
-      }
-      level = next;
+    // Servers first, since a gateway that carries OpenSSH is best an OpenSSH itself. The queue grows as it is read.
+    const queue = [...servers];
+    for (const login of queue) {
+      if (seen.has(keyOf(login))) continue;
+      seen.add(keyOf(login));
+      if (await this.#adoptOpenMaster(login)) continue;
+      await this.#chooseTransport(login, planner);
+      if (login.via) queue.push(login.via);
     }
+  }
+
+  /** False unless the user has a ControlMaster open to this gateway. */
+  async #adoptOpenMaster(login: Login): Promise<boolean> {
+    const open = login.role === 'server' ? undefined : await Master.findOpen(login);
+    if (open) this.#gateways.set(keyOf(login), Promise.resolve(open));
+    return open !== undefined;
+  }
+
+  async #chooseTransport(login: Login, planner: Planner | undefined): Promise<void> {
+    const plan = this.#carriesOpenSsh.has(keyOf(login)) ? undefined : await planner?.plan(login);
+    if (plan instanceof NeedsOpenSsh) this.#tellOfOpenSsh(plan.reason);
+    else if (plan) return void this.#plans.set(keyOf(login), plan);
+    for (const hop of chainOf(login)) this.#carriesOpenSsh.add(keyOf(hop));
   }
 
   /** Rejects with NotStarted, and only when the command provably did not start. */

@@ -85,9 +85,6 @@ export class Resolver {
     const proxyCommand = (!via && ownCommand) || undefined;
 
     const way = via?.pin ?? (proxyCommand && withTokens(proxyCommand.replaceAll('%r', ''), place));
-    const { connectTimeoutMs, isTimeoutChosen } = this.#policy;
-    const configured = settings.get('connecttimeout');
-    const isOursUsed = configured === '' || (isTimeoutChosen && !setsAny(given, 'connecttimeout'));
     return {
       ...place,
       role,
@@ -96,9 +93,16 @@ export class Resolver {
       via,
       proxyCommand,
       pin: hop.isPinnedByAddress ? pinOfPlace({ ...place, alias: settings.get('hostkeyalias'), way }) : hop.pin,
-      timeoutMs: isOursUsed ? connectTimeoutMs : Math.min(Number(configured) * 1000 || NO_TIMEOUT_MS, NO_TIMEOUT_MS),
+      timeoutMs: this.#timeoutMs(settings.get('connecttimeout'), given),
       isCheckingGiven: setsAny(given, 'stricthostkeychecking'),
     };
+  }
+
+  /** `configured` is ssh's ConnectTimeout, in seconds. */
+  #timeoutMs(configured: string, given: SshOption[]): number {
+    const { connectTimeoutMs, isTimeoutChosen } = this.#policy;
+    const isOursUsed = configured === '' || (isTimeoutChosen && !setsAny(given, 'connecttimeout'));
+    return isOursUsed ? connectTimeoutMs : Math.min(Number(configured) * 1000 || NO_TIMEOUT_MS, NO_TIMEOUT_MS);
   }
 }
 

@@ -17,7 +17,8 @@ export interface HostResult {
   durationMs: number;
 }
 
-export type Outcome = Pick<HostResult, 'status'> & Partial<HostResult>;
+/** How the work on one host ended. `visitAll` makes a `HostResult` of it. */
+export type TaskEnd = Pick<HostResult, 'status'> & Partial<HostResult>;
 
 export type StreamName = 'stdout' | 'stderr';
 

@@ -68,6 +68,15 @@ export class NotStarted extends Failure {
   }
 }
 
+/** Why a login is left to OpenSSH. It is no failure. */
+export class NeedsOpenSsh {
+  readonly reason: string;
+
+  constructor(reason: string) {
+    this.reason = reason;
+  }
+}
+
 /** Nothing has been tried there yet, and OpenSSH knows more algorithms. */
 export class NoSharedAlgorithm extends NotStarted {}
 

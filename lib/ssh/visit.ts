@@ -5,7 +5,7 @@ import { monotonicMs } from '../sys/clock.ts';
 import { Slots } from '../sys/slots.ts';
 import { Connector } from './connector.ts';
 import type { Login } from './login.ts';
-import type { HostOutput, HostResult, Outcome } from './results.ts';
+import type { HostOutput, HostResult, TaskEnd } from './results.ts';
 import type { SshPolicy } from './route.ts';
 import { closeSession, NotStarted, type RemoteCommand, type SessionRequest } from './transport.ts';
 
@@ -30,13 +30,13 @@ export type Errand = (login: Login) => Task;
 export interface Task {
   readonly request: SessionRequest;
   /** Never rejects. */
-  run(remote: RemoteCommand, output: HostOutput, startSession: StartSession): Promise<Outcome>;
+  run(remote: RemoteCommand, output: HostOutput, startSession: StartSession): Promise<TaskEnd>;
 }
 
 /** Logs in to the same host once more, even after the round has been stopped. The caller closes the session. */
 export type StartSession = (request: SessionRequest) => Promise<RemoteCommand>;
 
-const SKIPPED: Outcome = { status: 'skipped' };
+const SKIPPED: TaskEnd = { status: 'skipped' };
 
 /** The results are in the logins' order. */
 export async function visitAll(logins: Login[], round: Round, errand: Errand): Promise<HostResult[]> {
@@ -49,17 +49,13 @@ export async function visitAll(logins: Login[], round: Round, errand: Errand): P
     const startMs = monotonicMs();
     const output = round.outputFor(index);
     const isCalledOff = stop.aborted || failures >= (round.maxFailures ?? Number.POSITIVE_INFINITY);
-    const outcome = isCalledOff ? SKIPPED : await runOn(login, connector, errand, output, stop);
-    const result = { mayBeRunning: false, ...outcome, durationMs: Math.round(monotonicMs() - startMs) };
-    const isFailure = result.status !== 'ok' && result.status !== 'skipped';
-    if (isFailure) failures++;
-    try {
-      await output.end(result);
-    } catch (error) {
-      if (!isFailure) failures++;
-      return { ...result, status: isFailure ? result.status : 'failed', reason: result.reason ?? describeError(error) };
-    }
-    return result;
+    const end = isCalledOff ? SKIPPED : await runOn(login, connector, errand, output, stop);
+    const result = { mayBeRunning: false, ...end, durationMs: Math.round(monotonicMs() - startMs) };
+    // Counted before the output is ended, which may take a while.
+    if (isFailure(result)) failures++;
+    const reported = await report(result, output);
+    if (isFailure(reported) && !isFailure(result)) failures++;
+    return reported;
   };
   try {
     await connector.prepare(logins);
@@ -74,13 +70,28 @@ export async function visitAll(logins: Login[], round: Round, errand: Errand): P
   }
 }
 
+function isFailure({ status }: HostResult): boolean {
+  return status !== 'ok' && status !== 'skipped';
+}
+
+/** A host whose output cannot be written has failed. */
+async function report(result: HostResult, output: HostOutput): Promise<HostResult> {
+  try {
+    await output.end(result);
+    return result;
+  } catch (error) {
+    const status = isFailure(result) ? result.status : 'failed';
+    return { ...result, status, reason: result.reason ?? describeError(error) };
+  }
+}
+
 async function runOn(
   login: Login,
   connector: Connector,
   errand: Errand,
   output: HostOutput,
   stop: AbortSignal,
-): Promise<Outcome> {
+): Promise<TaskEnd> {
   const task = errand(login);
   let remote: RemoteCommand;
   try {

@@ -19,22 +19,16 @@ const INTERRUPTED = 130;
 const MAX_CANDIDATES_SHOWN = 12;
 
 export async function run(flags: Invocation): Promise<number> {
-  const [operand, ...rest] = flags.operands;
-  const command = rest[0] === '--' ? rest.slice(1) : rest;
-  if (rest[0] !== '--' && rest[0]?.startsWith('-'))
-    throw new UsageError(`put ${rest[0]} before the server: what follows the server is the command`);
-  if (operand === undefined && !(isatty(0) && isatty(1)))
-    throw new UsageError('name a server, as in sssh connect 9; the picker needs a terminal');
-  const [, user, selector] = /^(?:([\w.+-]+)@)?(.*)$/s.exec(operand ?? '') ?? [];
-
+  const { user, selector, command } = readOperands(flags);
   const fleet = await Fleet.open(flags);
-  const picked = await fleet.pick(operand === undefined ? [] : [selector ?? '']).catch((error) => {
+  const picked = await fleet.pick(selector === undefined ? [] : [selector]).catch((error) => {
     const mayMeanFarm = error instanceof UsageError && flags.has('f');
     throw mayMeanFarm
       ? new UsageError(`${error.message} (here -f is ssh's; for a farm, write sssh -f FARM connect)`)
       : error;
   });
   const router = await Router.open(fleet, picked, command);
+  const [operand] = flags.operands;
   const server = operand === undefined ? await pickAtTerminal(picked, router) : theOneServer(picked, router, operand);
   if (!server) return INTERRUPTED;
   if (server.state === 'down')
@@ -54,6 +48,20 @@ export async function run(flags: Invocation): Promise<number> {
     warn(error.message);
     return SSH_FAILED;
   }
+}
+
+/** `[USER@]SERVER [--] [COMMAND...]`. With no server, the picker will ask for one. */
+function readOperands({ operands }: Invocation): { user?: string; selector?: string; command: string[] } {
+  const [operand, ...rest] = operands;
+  const command = rest[0] === '--' ? rest.slice(1) : rest;
+  if (rest[0] !== '--' && rest[0]?.startsWith('-'))
+    throw new UsageError(`put ${rest[0]} before the server: what follows the server is the command`);
+  if (operand === undefined) {
+    if (isatty(0) && isatty(1)) return { command };
+    throw new UsageError('name a server, as in sssh connect 9; the picker needs a terminal');
+  }
+  const [, user, selector] = /^(?:([\w.+-]+)@)?(.*)$/s.exec(operand) ?? [];
+  return { user, selector, command };
 }
 
 function printCommand(login: Login, store: TrustStore, command: string[], asJson: boolean): number {

@@ -18,7 +18,7 @@ import { warn } from '../fleet.ts';
 
 export async function put(flags: Invocation): Promise<number> {
   const { sources, destination } = readPaths(flags, 'sssh put web1 web2 -- nginx.conf /etc/nginx/');
-  const trees = await Promise.all(sources.map((source) => readLocalTree(source, flags.has('recursive'), warn)));
+  const trees = sources.map((source) => readLocalTree(source, flags.has('recursive'), warn));
   const place = new Destination(trees, remotePath(destination));
   return copyOnEach(flags, (transfer) => putTrees(trees, place, transfer), { after: () => place.warnIfUneven() });
 }

@@ -2,7 +2,7 @@ import { describeError, Failure } from '../../diag/errors.ts';
 import { Sudo, SudoFailed, wantsTerminal } from '../../ssh/asking/sudo.ts';
 import { identityOf, type Login } from '../../ssh/login.ts';
 import { FOR_EVER_MS } from '../../ssh/login-clock.ts';
-import type { HostOutput, Outcome } from '../../ssh/results.ts';
+import type { HostOutput, TaskEnd } from '../../ssh/results.ts';
 import { SftpAsRoot } from '../../ssh/sftp/as-root.ts';
 import { SessionEnded, Sftp } from '../../ssh/sftp/client.ts';
 import type { RemoteCommand, SessionRequest } from '../../ssh/transport.ts';
@@ -55,7 +55,7 @@ class CopyRun implements Task {
     this.request = this.#asRoot?.request ?? { command: 'sftp', isSubsystem: true };
   }
 
-  async run(remote: RemoteCommand, output: HostOutput, startSession: StartSession): Promise<Outcome> {
+  async run(remote: RemoteCommand, output: HostOutput, startSession: StartSession): Promise<TaskEnd> {
     const { timeoutMs, stop } = this.#job;
     const shell = new RemoteShell(startSession, this.#sudo, this.#login.hop.label);
     const copying = this.#copy(remote, shell, output);
@@ -108,8 +108,8 @@ class CopyRun implements Task {
     });
   }
 
-  async #explain(error: unknown, { exit }: RemoteCommand): Promise<Outcome> {
-    const failed = (reason: string): Outcome => ({ status: 'failed', reason });
+  async #explain(error: unknown, { exit }: RemoteCommand): Promise<TaskEnd> {
+    const failed = (reason: string): TaskEnd => ({ status: 'failed', reason });
     if (this.#job.stop.aborted) return { status: 'interrupted' };
     if (error instanceof DeadlineError)
       return { status: 'timed-out', reason: `not done within ${formatDuration(this.#job.timeoutMs)}` };

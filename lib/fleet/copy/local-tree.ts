@@ -1,5 +1,4 @@
-import type { Stats } from 'node:fs';
-import { access, constants, lstat, readdir, readlink, stat } from 'node:fs/promises';
+import { accessSync, constants, lstatSync, readdirSync, readlinkSync, type Stats, statSync } from 'node:fs';
 import { UsageError } from '../../diag/errors.ts';
 import { asBytes, inside, kindOf, MAX_DEPTH, onDisk, shown } from './paths.ts';
 
@@ -11,29 +10,42 @@ export interface LocalEntry {
   linkTarget?: string;
 }
 
-/** A folder comes before what is in it. A link is followed only at the top. */
-export async function readLocalTree(
-  written: string,
-  isRecursive: boolean,
-  warn: (text: string) => void,
-): Promise<LocalEntry[]> {
-  const entries: LocalEntry[] = [];
-  const visit = async (path: string, relative: string, depth: number): Promise<void> => {
-    const read = <Result>(work: Promise<Result>) =>
-      work.catch((cause) => Promise.reject(new UsageError(`cannot read ${shown(path)}`, { cause })));
-    const { mode, size, atimeMs, mtimeMs } = await read((depth === 0 ? stat : lstat)(onDisk(path)));
-    const kind = kindOf(mode);
-    if (kind === 'other' && depth === 0) throw new UsageError(`${shown(path)} is neither a file nor a folder`);
-    if (kind === 'other') return warn(`left out ${shown(path)}, which is neither a file, a folder nor a link`);
-    if (kind === 'folder' && !isRecursive) throw new UsageError(`${shown(path)} is a folder; add -r`);
-    if (depth > MAX_DEPTH) throw new UsageError(`${shown(path)} is deeper than the limit of ${MAX_DEPTH} folders`);
+/**
+ * A folder comes before what is in it. A link is followed only at the top.
+ * No host is waiting yet, so it may block, which is several times as fast.
+ */
+export function readLocalTree(written: string, isRecursive: boolean, warn: (text: string) => void): LocalEntry[] {
+  const top = readEntry(asBytes(written), '');
+  const kind = kindOf(top.stats.mode);
+  if (kind === 'other') throw new UsageError(`${shown(top.path)} is neither a file nor a folder`);
+  if (kind === 'folder' && !isRecursive) throw new UsageError(`${shown(top.path)} is a folder; add -r`);
+  return [...walk(top, 0, warn)];
+}
 
-    if (kind === 'file') await read(access(onDisk(path), constants.R_OK));
-    const linkTarget = kind === 'link' ? await read(readlink(onDisk(path), 'latin1')) : undefined;
-    entries.push({ path, relative, stats: { mode, size, atimeMs, mtimeMs }, linkTarget });
-    for (const name of kind === 'folder' ? await read(readdir(onDisk(path), 'latin1')) : [])
-      await visit(inside(path, name), relative ? inside(relative, name) : name, depth + 1);
-  };
-  await visit(asBytes(written), '', 0);
-  return entries;
+function* walk(entry: LocalEntry, depth: number, warn: (text: string) => void): Generator<LocalEntry> {
+  const { path, relative, stats } = entry;
+  const kind = kindOf(stats.mode);
+  if (kind === 'other') return warn(`left out ${shown(path)}, which is neither a file, a folder nor a link`);
+  if (depth > MAX_DEPTH) throw new UsageError(`${shown(path)} is deeper than the limit of ${MAX_DEPTH} folders`);
+  yield entry;
+  if (kind !== 'folder') return;
+  for (const name of reading(path, (folder) => readdirSync(folder, 'latin1')))
+    yield* walk(readEntry(inside(path, name), relative ? inside(relative, name) : name), depth + 1, warn);
+}
+
+function readEntry(path: string, relative: string): LocalEntry {
+  return reading(path, (file) => {
+    const { mode, size, atimeMs, mtimeMs } = relative === '' ? statSync(file) : lstatSync(file);
+    if (kindOf(mode) === 'file') accessSync(file, constants.R_OK);
+    const linkTarget = kindOf(mode) === 'link' ? readlinkSync(file, 'latin1') : undefined;
+    return { path, relative, stats: { mode, size, atimeMs, mtimeMs }, linkTarget };
+  });
+}
+
+function reading<Result>(path: string, read: (file: Buffer) => Result): Result {
+  try {
+    return read(onDisk(path));
+  } catch (cause) {
+    throw new UsageError(`cannot read ${shown(path)}`, { cause });
+  }
 }

@@ -57,24 +57,31 @@ export function parseSshArguments(text: string, isTrusted: boolean): SshOption[]
   const rest = splitWords(text);
   if (!rest) throw new UsageError('a quote is left open');
   const options: SshOption[] = [];
-  for (let word = rest.shift(); word !== undefined; word = rest.shift()) {
-    const [, letter = '', attached = ''] = /^-(.)(.*)$/s.exec(word) ?? [];
-    const switched = SWITCHES[letter];
-    if (switched) {
-      if (attached) rest.unshift(`-${attached}`);
-      options.push(...settingOption(switched, isTrusted));
-      continue;
-    }
-    const name = WITH_VALUE[letter];
-    if (!name && letter !== 'o' && letter !== 'F')
-      throw new UsageError(`sssh cannot follow ${letter ? `the option -${letter}` : 'a word that is no option'}`);
-    const value = attached || rest.shift();
-    if (!value) throw new UsageError(`-${letter} has no value`);
-    if (letter === 'F' && !isTrusted && !['/dev/null', 'none'].includes(value)) throw needsOptIn('-F');
-    if (letter === 'F') options.push(['-F', value]);
-    else options.push(...settingOption(name ? `${name}=${/\s/.test(value) ? `"${value}"` : value}` : value, isTrusted));
-  }
+  while (rest.length > 0) options.push(...takeOption(rest, isTrusted));
   return options;
+}
+
+/** Takes one letter, and its value if it has one, off the front of `rest`, as getopt(3) would. */
+function takeOption(rest: string[], isTrusted: boolean): SshOption[] {
+  const [, letter = '', attached = ''] = /^-(.)(.*)$/s.exec(rest.shift() ?? '') ?? [];
+  const switched = SWITCHES[letter];
+  if (switched) {
+    if (attached) rest.unshift(`-${attached}`);
+    return settingOption(switched, isTrusted);
+  }
+  if (!WITH_VALUE[letter] && letter !== 'o' && letter !== 'F')
+    throw new UsageError(`sssh cannot follow ${letter ? `the option -${letter}` : 'a word that is no option'}`);
+  const value = attached || rest.shift();
+  if (!value) throw new UsageError(`-${letter} has no value`);
+  return optionWithValue(letter, value, isTrusted);
+}
+
+function optionWithValue(letter: string, value: string, isTrusted: boolean): SshOption[] {
+  if (letter === 'o') return settingOption(value, isTrusted);
+  if (letter !== 'F')
+    return settingOption(`${WITH_VALUE[letter]}=${/\s/.test(value) ? `"${value}"` : value}`, isTrusted);
+  if (!isTrusted && !['/dev/null', 'none'].includes(value)) throw needsOptIn('-F');
+  return [['-F', value]];
 }
 
 /** From `Name=value` or `Name value`. */

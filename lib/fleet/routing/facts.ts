@@ -11,7 +11,7 @@ import { parsePort } from '../../net/host-port.ts';
 import type { SshOption, SshPolicy } from '../../ssh/route.ts';
 import type { Fleet } from '../fleet.ts';
 import type { Profile } from '../profiles.ts';
-import { keyCandidates, keyPath, missingKey } from './keys.ts';
+import { keyCandidates, keyPath, missingKey } from './key-paths.ts';
 
 const CONNECT_TIMEOUT_MS = 10_000;
 

@@ -1,27 +1,14 @@
-import { join, resolve } from 'node:path';
 import { UsageError } from '../../diag/errors.ts';
 import type { Inventory, Server } from '../../inventory/server.ts';
 import type { Hop } from '../../ssh/route.ts';
-import { withHome } from '../../text/home.ts';
 import type { RouteFacts } from './facts.ts';
+import { keyPairsOf, keyPath, missingKey, pathsNamed, USUAL_KEYS } from './key-paths.ts';
 
-const SHARED_KEY_FOLDER = '/usr/local/etc/sssh/pem';
-const USUAL_KEYS = ['~/.ssh/id_ed25519', '~/.ssh/id_ecdsa', '~/.ssh/id_rsa'];
 /** sshd hangs up after six keys. */
 const MAX_GUESSED_KEYS = 2;
 
 type Keys = Pick<Hop, 'keyFiles' | 'areKeysGuessed'>;
 type Disk = Pick<RouteFacts, 'home' | 'existingKeys'>;
-
-/** Every path that the functions below may ask about. */
-export function keyCandidates(inventory: Inventory, named: (string | undefined)[], home: string): string[] {
-  const written = new Set([...named, ...USUAL_KEYS, ...inventory.servers.map(({ keyFile }) => keyFile)]);
-  const names = new Set([inventory.farm?.id, inventory.farm?.name, ...keyPairsOf(inventory)]);
-  return [
-    ...[...written].flatMap((path) => (path ? keyPath(path, home) : [])),
-    ...[...names].flatMap((name) => pathsNamed(name, home)),
-  ];
-}
 
 /** Without a server, for a bastion that the inventory does not list. */
 export function chooseKeys(server: Server | undefined, facts: RouteFacts): Keys {
@@ -64,23 +51,6 @@ export function requiredKey(written: string, { home, existingKeys }: Disk): stri
   return path;
 }
 
-export function missingKey(path: string): UsageError {
-  return new UsageError(`there is no key file ${path}`);
-}
-
-export function keyPath(written: string, home: string): string {
-  return resolve(withHome(written, home));
-}
-
 function keyNamed(name: string | undefined, { home, existingKeys }: Disk): string | undefined {
   return pathsNamed(name, home).find((path) => existingKeys.has(path));
-}
-
-function pathsNamed(name: string | undefined, home: string): string[] {
-  if (!name || /[/\0]/.test(name)) return [];
-  return [join(home, '.ssh'), SHARED_KEY_FOLDER].map((folder) => resolve(folder, `${name}.pem`));
-}
-
-function keyPairsOf({ format, servers }: Inventory): (string | undefined)[] {
-  return format === 'ec2' ? [...new Set(servers.map(({ tags }) => tags.key))] : [];
 }

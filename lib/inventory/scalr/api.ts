@@ -1,5 +1,6 @@
 import { describeError, errorCode, Failure, UsageError } from '../../diag/errors.ts';
-import { type HttpRequest, type HttpResponse, httpRequest, TooLargeError } from '../../net/http/http.ts';
+import type { HttpRequest } from '../../net/http/exchange.ts';
+import { type HttpResponse, httpRequest, TooLargeError } from '../../net/http/http.ts';
 import { monotonicMs, pause } from '../../sys/clock.ts';
 import { type Named, type Server, SourceDown } from '../server.ts';
 

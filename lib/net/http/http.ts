@@ -5,30 +5,13 @@ import { Failure } from '../../diag/errors.ts';
 import { faultPoint } from '../../diag/faults.ts';
 import { track } from '../../diag/resources.ts';
 import { DeadlineError } from '../../sys/deadline.ts';
+import type { Answer, HttpRequest } from './exchange.ts';
 import { credentialsOf, proxyFor } from './proxy.ts';
-
-export interface HttpRequest {
-  url: URL;
-  method: 'GET' | 'POST';
-  headers?: Record<string, string>;
-  body?: string;
-  /** For the whole exchange, so that a trickle cannot stretch it. */
-  deadlineMs: number;
-  maxBytes: number;
-  signal?: AbortSignal;
-}
 
 export interface HttpResponse {
   status: number;
   headers: IncomingHttpHeaders;
   body: string;
-}
-
-/** An answer whose body has yet to arrive. */
-export interface Answer {
-  statusCode: number;
-  headers: IncomingHttpHeaders;
-  body: AsyncIterable<Buffer>;
 }
 
 export class TooLargeError extends Failure {}

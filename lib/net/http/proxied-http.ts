@@ -2,7 +2,7 @@ import type { LookupFunction } from 'node:net';
 import { buildConnector, EnvHttpProxyAgent } from 'undici';
 import { errorCode, Failure, UsageError } from '../../diag/errors.ts';
 import { keepSecret } from '../../diag/secrets.ts';
-import type { Answer, HttpRequest } from './http.ts';
+import type { Answer, HttpRequest } from './exchange.ts';
 import { credentialsOf, type ProxySettings } from './proxy.ts';
 
 // Explicit, so that NODE_TLS_REJECT_UNAUTHORIZED cannot turn it off.

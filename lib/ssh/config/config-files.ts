@@ -63,21 +63,29 @@ async function scan(file: string, folder: string, outline: ConfigOutline, depth:
   const text = await readFile(file, 'utf8').catch(() => '');
   for (const [, written = '', rest = ''] of text.matchAll(/^[ \t]*"?(\w+)"?[ \t=]+(.*)$/gm)) {
     const keyword = written.toLowerCase();
-    if (namesItsHost(keyword, rest)) outline.variesByHost = true;
-    if (SPELLED_OUT_DEFAULT.test(`${keyword} ${rest.replaceAll('"', '')}`)) outline.maySpellOutDefaults = true;
-    if (keyword === 'usekeychain' && !/^"?(no|false)\b/i.test(rest)) outline.mayUseKeychain = true;
+    noteSetting(keyword, rest, outline);
     if (!['host', 'hostname', 'match', 'include'].includes(keyword)) continue;
 
     const words = splitWords(rest.replace(/\s#.*/, '').trim());
     if (!words || depth > MAX_INCLUDE_DEPTH) throw new Error('not understood');
-    if (keyword === 'host')
-      outline.hostPatterns.push(...words.flatMap((word) => word.split(',')).map((word) => word.replace(/^!/, '')));
-    if (keyword === 'hostname') outline.hostNames.push(...words.map((word) => word.toLowerCase()));
-    if (keyword === 'match' && !words.every((word) => /^(all|final|canonical)$/i.test(word)))
-      outline.variesByHost = true;
-    for (const word of keyword === 'include' ? words : [])
-      for (const included of await expand(word, folder)) await scan(included, folder, outline, depth + 1);
+    noteHosts(keyword, words, outline);
+    if (keyword !== 'include') continue;
+    const included = await Promise.all(words.map((word) => expand(word, folder)));
+    for (const path of included.flat()) await scan(path, folder, outline, depth + 1);
   }
+}
+
+function noteSetting(keyword: string, value: string, outline: ConfigOutline): void {
+  if (namesItsHost(keyword, value)) outline.variesByHost = true;
+  if (SPELLED_OUT_DEFAULT.test(`${keyword} ${value.replaceAll('"', '')}`)) outline.maySpellOutDefaults = true;
+  if (keyword === 'usekeychain' && !/^"?(no|false)\b/i.test(value)) outline.mayUseKeychain = true;
+}
+
+function noteHosts(keyword: string, words: string[], outline: ConfigOutline): void {
+  if (keyword === 'host')
+    outline.hostPatterns.push(...words.flatMap((word) => word.split(',')).map((word) => word.replace(/^!/, '')));
+  if (keyword === 'hostname') outline.hostNames.push(...words.map((word) => word.toLowerCase()));
+  if (keyword === 'match' && !words.every((word) => /^(all|final|canonical)$/i.test(word))) outline.variesByHost = true;
 }
 
 async function expand(written: string, folder: string): Promise<string[]> {

@@ -34,41 +34,51 @@ export interface FailedLogin {
   wasAnswered: boolean;
 }
 
-export function explainLogin({
-  login,
-  trust,
-  log,
-  stderr,
-  status,
-  wantsPassword,
-  wasAnswered,
-}: FailedLogin): NotStarted {
-  const unreachable = (reason: string) => new NotStarted('unreachable', reason);
-  if (status === 127) return unreachable('ssh is not installed');
-  const said = linesOf(log);
+export function explainLogin(failed: FailedLogin): NotStarted {
+  if (failed.status === 127) return unreachable('ssh is not installed');
+  const said = linesOf(failed.log);
+  return (
+    distrust(said, failed) ?? denial(said, failed) ?? earlyDrop(said, failed) ?? unreachable(lastWords(said, failed))
+  );
+}
+
+/** The words are those of sshconnect.c. */
+function distrust(said: string[], { login, trust, wantsPassword }: FailedLogin): NotStarted | undefined {
   const says = (pattern: RegExp) => said.some((line) => pattern.test(line));
   if (says(/REVOKED HOST KEY|revoked by file/)) return revokedKey();
   if (says(/^Bad server host key: Invalid key length/)) return shortKey();
-  if (says(/^Host key verification failed/)) {
-    const isChanged = trust.keys.length > 0 || says(/IDENTIFICATION HAS CHANGED/);
-    const unreadable = said.find((line) => line.startsWith('Error checking host key'));
-    if (unreadable) return new NotStarted('untrusted', unreadable);
-    return isChanged ? changedKey(login, trust) : unknownKey(wantsPassword);
-  }
-  const methods = /Permission denied \(([^)]*)\)/.exec(said.join('\n'))?.[1];
-  if (methods !== undefined)
-    return loginRefused(login, { methods: methods.split(','), isPartial: /partial success/.test(log), wasAnswered });
+  if (!says(/^Host key verification failed/)) return undefined;
+  const unreadable = said.find((line) => line.startsWith('Error checking host key'));
+  if (unreadable) return new NotStarted('untrusted', unreadable);
+  const isChanged = trust.keys.length > 0 || says(/IDENTIFICATION HAS CHANGED/);
+  return isChanged ? changedKey(login, trust) : unknownKey(wantsPassword);
+}
 
-  if (!/^debug1: Server host key|^debug1: Server host certificate/m.test(log) && says(DROPPED)) {
-    // The user's own proxy may have tried a login, so it is not run again.
-    if (login.proxyCommand)
-      return unreachable(`its ProxyCommand failed: ${linesOf(stderr).slice(-2).join('; ') || 'it gave no reason'}`);
-    if (login.via && FORWARDING_FAILED.test(stderr))
-      return new NotStarted('unreachable', forwardingRefused(login.via, false, NO_REASON).message, true);
-    return droppedEarly();
-  }
+/** The words are those of `userauth` in sshconnect2.c. */
+function denial(said: string[], { login, log, wasAnswered }: FailedLogin): NotStarted | undefined {
+  const methods = /Permission denied \(([^)]*)\)/.exec(said.join('\n'))?.[1];
+  if (methods === undefined) return undefined;
+  return loginRefused(login, { methods: methods.split(','), isPartial: /partial success/.test(log), wasAnswered });
+}
+
+/** The connection ended before the server had shown its key. */
+function earlyDrop(said: string[], { login, log, stderr }: FailedLogin): NotStarted | undefined {
+  if (/^debug1: Server host (key|certificate)/m.test(log) || !said.some((line) => DROPPED.test(line))) return undefined;
+  // The user's own proxy may have tried a login, so it is not run again.
+  if (login.proxyCommand)
+    return unreachable(`its ProxyCommand failed: ${linesOf(stderr).slice(-2).join('; ') || 'it gave no reason'}`);
+  if (login.via && FORWARDING_FAILED.test(stderr))
+    return new NotStarted('unreachable', forwardingRefused(login.via, false, NO_REASON).message, true);
+  return droppedEarly();
+}
+
+function lastWords(said: string[], { stderr, status }: FailedLogin): string {
   const farewell = said.find((line) => line.startsWith('Received disconnect'));
-  return unreachable(farewell ?? said.at(-1) ?? linesOf(stderr)[0] ?? `ssh exited ${status}`);
+  return farewell ?? said.at(-1) ?? linesOf(stderr)[0] ?? `ssh exited ${status}`;
+}
+
+function unreachable(reason: string): NotStarted {
+  return new NotStarted('unreachable', reason);
 }
 
 /**

@@ -1,12 +1,11 @@
-import { createHash } from 'node:crypto';
-import { existsSync } from 'node:fs';
-import { readFile, stat } from 'node:fs/promises';
+import { readFile } from 'node:fs/promises';
 import ssh2, { type ParsedKey } from 'ssh2';
 import { UsageError } from '../../diag/errors.ts';
-import { runTool } from '../../proc/child.ts';
 import { remembered } from '../../text/remembered.ts';
 import { askPerson } from '../asking/person.ts';
+import { NeedsOpenSsh } from '../transport.ts';
 import { listAgentKeys } from './agent.ts';
+import { readKeyFiles } from './key-files.ts';
 
 /** A private key, or a public one with the agent that signs for it. */
 export interface Credential {
@@ -28,7 +27,7 @@ const PASSPHRASE_TRIES = 3;
 
 /** Reads each key, and asks for each passphrase, once for a whole run. */
 export class Keyring {
-  readonly #gathered = new Map<string, Promise<Credential[] | string>>();
+  readonly #gathered = new Map<string, Promise<Credential[] | NeedsOpenSsh>>();
   readonly #unlocked = new Map<string, Promise<ParsedKey | undefined>>();
   readonly #stop: AbortSignal;
 
@@ -37,45 +36,37 @@ export class Keyring {
   }
 
   /** What to offer, in order; or why only OpenSSH can use these keys. */
-  credentials(wanted: WantedKeys): Promise<Credential[] | string> {
+  credentials(wanted: WantedKeys): Promise<Credential[] | NeedsOpenSsh> {
     return remembered(this.#gathered, JSON.stringify(wanted), () => this.#gather(wanted));
   }
 
-  async #gather({
-    files,
-    chosenFiles,
-    onlyFiles,
-    agentSocket = '',
-    mayAsk,
-    mayUseKeychain,
-  }: WantedKeys): Promise<Credential[] | string> {
+  async #gather(wanted: WantedKeys): Promise<Credential[] | NeedsOpenSsh> {
+    const { files, onlyFiles, agentSocket = '' } = wanted;
     const agent = agentSocket ? await listAgentKeys(agentSocket) : { keys: [], hasOthers: false };
-    if (agent.hasOthers && !onlyFiles) return 'the agent holds a certificate or a hardware key';
+    if (agent.hasOthers && !onlyFiles) return new NeedsOpenSsh('the agent holds a certificate or a hardware key');
+    const keyFiles = await readKeyFiles(files, agent.keys, wanted.chosenFiles);
+    if (keyFiles instanceof NeedsOpenSsh) return keyFiles;
+
+    const locked = keyFiles.filter(({ isLocked, inAgent }) => isLocked && !inAgent).map(({ path }) => path);
+    if (wanted.mayUseKeychain && locked.length > 0)
+      return new NeedsOpenSsh(`the keychain may hold the passphrase of ${locked[0]}`);
     const viaAgent = (key: ParsedKey): Credential => ({ key, agentSocket });
-    const spare = new Set(agent.keys);
-    const credentials: Credential[] = [];
-    const locked: string[] = [];
-    for (const file of files.filter((path) => existsSync(path))) {
-      if (existsSync(`${file}-cert.pub`)) return `${file} has a certificate`;
-      const text = await readFile(file).catch(() => undefined);
-      if (!text) return `${file} cannot be read`;
-      const key = ssh2.utils.parseKey(text);
-      const isLocked = key instanceof Error && /passphrase/i.test(key.message);
-      if (key instanceof Error && !isLocked) return `${file} is in a form that only OpenSSH reads`;
-      const print = key instanceof Error ? await fingerprintOfFile(file) : fingerprintOf(key);
-      const held = agent.keys.find((candidate) => fingerprintOf(candidate) === print);
-      if (held) spare.delete(held);
-      const isPrivate = !(key instanceof Error) && key.isPrivateKey();
-      const isExposed = isPrivate && (await isReadableByOthers(file));
-      if (isExposed && !held && chosenFiles.includes(file))
-        throw new UsageError(`other users can read the key ${file}; run chmod 600 on it`);
-      if (isPrivate && !isExposed) credentials.push({ key });
-      else if (held) credentials.push(viaAgent(held));
-      else if (isLocked) locked.push(file);
-    }
-    if (mayUseKeychain && locked.length > 0) return `the keychain may hold the passphrase of ${locked[0]}`;
-    if (!onlyFiles) credentials.push(...[...spare].map(viaAgent));
-    for (const file of credentials.length > 0 ? locked.filter((path) => chosenFiles.includes(path)) : locked) {
+    const ofFiles = keyFiles.flatMap(({ privateKey, inAgent }) => {
+      if (privateKey) return { key: privateKey };
+      return inAgent ? viaAgent(inAgent) : [];
+    });
+    const spare = onlyFiles ? [] : agent.keys.filter((key) => !keyFiles.some(({ inAgent }) => inAgent === key));
+    return this.#withUnlocked([...ofFiles, ...spare.map(viaAgent)], locked, wanted);
+  }
+
+  /** Where there are keys already, only a chosen file is worth a question. */
+  async #withUnlocked(
+    ready: Credential[],
+    locked: string[],
+    { chosenFiles, mayAsk }: WantedKeys,
+  ): Promise<Credential[]> {
+    const credentials = [...ready];
+    for (const file of ready.length > 0 ? locked.filter((path) => chosenFiles.includes(path)) : locked) {
       const key = mayAsk ? await this.#unlock(file) : undefined;
       if (key) credentials.unshift({ key });
       else if (credentials.length === 0)
@@ -96,20 +87,4 @@ export class Keyring {
     };
     return remembered(this.#unlocked, file, ask);
   }
-}
-
-/** OpenSSH passes over such a key. */
-async function isReadableByOthers(file: string): Promise<boolean> {
-  const { uid, mode } = await stat(file);
-  return uid === process.getuid?.() && (mode & 0o077) !== 0;
-}
-
-function fingerprintOf(key: ParsedKey): string {
-  return `SHA256:${createHash('sha256').update(key.getPublicSSH()).digest('base64').replace(/=+$/, '')}`;
-}
-
-// The public half of an encrypted key is in the clear, or in its .pub file.
-async function fingerprintOfFile(file: string): Promise<string | undefined> {
-  const { stdout } = await runTool('ssh-keygen', ['-l', '-E', 'sha256', '-f', file], { deadlineMs: 5000 });
-  return stdout.split(' ')[1];
 }

@@ -108,14 +108,14 @@ function authenticate(
         if (!/^[\w@.-]+$/.test(key.type) || (offered && offered.base64 !== key.base64)) throw changedKey(login, trust);
         offered = key;
         if (!isLongEnough(blob, login.settings)) throw shortKey();
-        judge(key, attempt, pins);
+        checkHostKey(key, attempt, pins);
       });
 
     client.on('ready', () =>
       succeeds(() => {
         steps.noteAccepted();
         // A login that fails pins nothing, or --ask-pass would take the key for one that had been checked.
-        if (judge(offered as HostKey, attempt, pins) === 'new') pins.add(login.pin, offered as HostKey);
+        if (checkHostKey(offered as HostKey, attempt, pins) === 'new') pins.add(login.pin, offered as HostKey);
         resolve(client);
       }),
     );
@@ -131,7 +131,7 @@ function authenticate(
     // Only here has the key been seen to sign.
     client.once('handshake', () =>
       succeeds(() => {
-        verdict = judge(offered as HostKey, attempt, pins);
+        verdict = checkHostKey(offered as HostKey, attempt, pins);
       }),
     );
     const serverHostKey = trustedKindsFirst(plan.algorithms.serverHostKey, trust.keys);
@@ -156,7 +156,7 @@ function authenticate(
 }
 
 /** Throws unless the key may be used. */
-function judge(key: HostKey, { login, trust, wantsPassword }: Attempt, pins: Pins): KeyVerdict {
+function checkHostKey(key: HostKey, { login, trust, wantsPassword }: Attempt, pins: Pins): KeyVerdict {
   // Another login to the same server may have pinned it meanwhile.
   const current = trust.keys.length > 0 ? trust : { ...trust, keys: pins.known.keysOf(login.pin) };
   const verdict = judgeHostKey(current, key);

@@ -3,6 +3,7 @@ import { matchesGlob } from '../../text/glob.ts';
 import { accountHome } from '../config/config-files.ts';
 import type { RunContext } from '../context.ts';
 import { type Login, withTokens } from '../login.ts';
+import { NeedsOpenSsh } from '../transport.ts';
 import { type AlgorithmLists, allowedAlgorithms, signatureAlgorithms } from './algorithms.ts';
 import { settingBeyondSsh2 } from './eligibility.ts';
 import { type Credential, Keyring, type WantedKeys } from './keyring.ts';
@@ -27,30 +28,29 @@ export class Planner {
     this.#keyring = new Keyring(context.stop);
   }
 
-  /** The plan, or why this login needs OpenSSH. */
-  async plan(login: Login): Promise<Ssh2Plan | string> {
+  async plan(login: Login): Promise<Ssh2Plan | NeedsOpenSsh> {
     const { settings } = login;
     const { store, asking } = this.#context;
     const hasKerberosTicket = settings.isOn('gssapiauthentication') && (await this.#hasKerberosTicket());
     const beyond = settingBeyondSsh2(settings, { isCarried: login.via !== undefined, hasKerberosTicket });
-    if (beyond) return `the ssh config sets ${beyond}`;
+    if (beyond) return new NeedsOpenSsh(`the ssh config sets ${beyond}`);
     // ssh2 is never shown a host's certificate, so it could not tell that its authority is revoked either.
-    if (store.authorities(login).length > 0) return 'known_hosts has a @cert-authority for the host';
-    if (store.revoked(login).length > 0) return 'known_hosts has a @revoked key';
+    if (store.authorities(login).length > 0) return new NeedsOpenSsh('known_hosts has a @cert-authority for the host');
+    if (store.revoked(login).length > 0) return new NeedsOpenSsh('known_hosts has a @revoked key');
     const algorithms = allowedAlgorithms(settings);
     if (Object.values(algorithms).some((allowed) => allowed.length === 0))
-      return 'the ssh config allows only algorithms that ssh2 lacks';
+      return new NeedsOpenSsh('the ssh config allows only algorithms that ssh2 lacks');
 
     const wanted = this.#wantedKeys(login);
-    if (!wanted) return 'the ssh config has a path that only OpenSSH can expand';
+    if (!wanted) return new NeedsOpenSsh('the ssh config has a path that only OpenSSH can expand');
     const credentials = await this.#keyring.credentials(wanted);
-    if (typeof credentials === 'string') return credentials;
-    if (credentials.length === 0 && !asking.answererFor(login)) return 'there is no key to offer';
+    if (credentials instanceof NeedsOpenSsh) return credentials;
+    if (credentials.length === 0 && !asking.answererFor(login)) return new NeedsOpenSsh('there is no key to offer');
     const hasRsaKey = credentials.some(({ key }) => key.type === 'ssh-rsa');
     const signatures = signatureAlgorithms(settings);
-    if (signatures.length === 0) return 'ssh does not say which kinds of key it would offer';
+    if (signatures.length === 0) return new NeedsOpenSsh('ssh does not say which kinds of key it would offer');
     if (hasRsaKey && signatures.includes('ssh-rsa') && !signatures.includes('rsa-sha2-256'))
-      return 'the ssh config insists on RSA with SHA-1';
+      return new NeedsOpenSsh('the ssh config insists on RSA with SHA-1');
     const globs = settings.all('sendenv');
     const env = Object.fromEntries(this.#variables.filter(([name]) => globs.some((glob) => matchesGlob(glob, name))));
     return { credentials, env, algorithms };

@@ -31,9 +31,7 @@ export interface Trust {
 /** Which host keys to accept from a server. */
 export function decideTrust(facts: TrustFacts): Trust {
   const { pinned, known, knownWithoutPort } = facts;
-  // Under `no`, OpenSSH would let a revoked key through.
-  const isLaxityOverruled =
-    facts.checking === 'no' && (facts.hasRevocations || (pinned.length > 0 && !facts.isCheckingGiven));
+  const isLaxityOverruled = overrulesLaxity(facts);
   const checking = isLaxityOverruled ? 'accept-new' : facts.checking;
   const byPin: Trust = { keys: pinned, origin: undefined, checking, isLaxityOverruled, isContradictory: false };
   const byFile = (keys: KnownKey[]): Trust => ({ ...byPin, keys, origin: keys[0]?.origin });
@@ -47,6 +45,11 @@ export function decideTrust(facts: TrustFacts): Trust {
   if (pinned.some((key) => includesKey(known, key))) return byPin;
   const rival = known.find(({ type }) => pinned.some((key) => key.type === type));
   return rival ? { ...byFile([rival]), isContradictory: true } : byFile(known);
+}
+
+/** Under `no`, OpenSSH would let a revoked key through (`check_host_key` in sshconnect.c). */
+function overrulesLaxity({ checking, hasRevocations, pinned, isCheckingGiven }: TrustFacts): boolean {
+  return checking === 'no' && (hasRevocations || (pinned.length > 0 && !isCheckingGiven));
 }
 
 /** `tolerated` is a changed key that `StrictHostKeyChecking no` lets through. It is given no secret. */
