@@ -7,7 +7,7 @@ import { monotonicMs } from '../sys/clock.ts';
 import { plural } from '../text/printable.ts';
 import { Cautions, type Scene } from './cautions/cautions.ts';
 import { reportAutomount } from './deciding/automount.ts';
-import { hasLostItsEntrance } from './deciding/outcome.ts';
+import { hasLostItsEntrance } from './deciding/diagnosis.ts';
 import type { ProbeResult } from './probe/job.ts';
 import { jobFor, mountKey } from './probe/job-for.ts';
 import { OpenTests } from './probe/open-tests.ts';

@@ -10,7 +10,7 @@ import { isOfType, isWithin, type MountTable, NETWORK_TYPES } from '../reading/m
 import type { MountView } from '../reading/mount-view.ts';
 
 /** A process, and the path by which it reaches the folder beneath a mount. */
-export interface Dweller {
+export interface EarlyUser {
   mount: Mount;
   pid: number;
   path: string;
@@ -33,7 +33,7 @@ export function findCovered(mounts: Mount[], table: MountTable): Covered[] {
 }
 
 /** The namespaces, each by one of its processes, that have a bind mount of a covered folder, or of one around it. */
-export function findBindsBeneath(covered: Covered[], namespaces: MountNamespace[], view: MountView): Dweller[] {
+export function findBindsBeneath(covered: Covered[], namespaces: MountNamespace[], view: MountView): EarlyUser[] {
   const devices = new Set(covered.map(({ parent }) => parent.device));
   const identity = ({ device, root, path }: Mount) => `${device}\0${root}\0${path}`;
   const inherited = new Set(view.own.mounts.map(identity));
@@ -62,15 +62,15 @@ function wayBeneath(bind: Mount, { parent, folder }: Covered): string | undefine
 export class WorkingFolders {
   #knownToBeOnTop = new Set<string>();
 
-  async findBeneath(covered: Covered[], view: MountView, deadlineMs: number): Promise<Dweller[]> {
+  async findBeneath(covered: Covered[], view: MountView, deadlineMs: number): Promise<EarlyUser[]> {
     const { certain, doubtful } = await findByPath(covered, view);
-    const keyOf = ({ pid, path, mount }: Dweller) => `${pid} ${mount.id} ${path}`;
-    const linkOf = ({ pid }: Dweller) => `/proc/${pid}/cwd`;
+    const keyOf = ({ pid, path, mount }: EarlyUser) => `${pid} ${mount.id} ${path}`;
+    const linkOf = ({ pid }: EarlyUser) => `/proc/${pid}/cwd`;
     const unknown = doubtful.filter((one) => !this.#knownToBeOnTop.has(keyOf(one)));
     const devices = await devicesBehind(unknown.map(linkOf), deadlineMs);
-    const isOnTop = (one: Dweller) =>
+    const isOnTop = (one: EarlyUser) =>
       this.#knownToBeOnTop.has(keyOf(one)) || devices.get(linkOf(one)) === one.mount.device;
-    const hasStayed = ({ pid, path }: Dweller) => ifVisible(() => readProcLink(`${pid}/cwd`)) === path;
+    const hasStayed = ({ pid, path }: EarlyUser) => ifVisible(() => readProcLink(`${pid}/cwd`)) === path;
     const beneath = unknown.filter((one) => devices.has(linkOf(one)) && !isOnTop(one) && hasStayed(one));
     this.#knownToBeOnTop = new Set(doubtful.filter(isOnTop).map(keyOf));
     return [...certain, ...beneath];
@@ -78,8 +78,11 @@ export class WorkingFolders {
 }
 
 /** `certain` are in a namespace that the mount never reached. */
-async function findByPath(covered: Covered[], view: MountView): Promise<{ certain: Dweller[]; doubtful: Dweller[] }> {
-  const found = { certain: [] as Dweller[], doubtful: [] as Dweller[] };
+async function findByPath(
+  covered: Covered[],
+  view: MountView,
+): Promise<{ certain: EarlyUser[]; doubtful: EarlyUser[] }> {
+  const found = { certain: [] as EarlyUser[], doubtful: [] as EarlyUser[] };
   const byId = new Map(covered.map((one) => [one.mount.id, one]));
   const tables = new Map([[readProcLink(`${hostPid()}/ns/mnt`), view.own]]);
   await inspectEach(listPids(), (pid) => {

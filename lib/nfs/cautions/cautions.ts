@@ -7,7 +7,7 @@ import { type MountDefinition, readSourcesAsGiven } from '../reading/definitions
 import { describeHolder, describeProcess, readHolder } from '../reading/holders.ts';
 import type { MountView, Place } from '../reading/mount-view.ts';
 import { type CheckSettings, scopeOf } from '../settings.ts';
-import { type Dweller, findBindsBeneath, findCovered, WorkingFolders } from './beneath.ts';
+import { type EarlyUser, findBindsBeneath, findCovered, WorkingFolders } from './beneath.ts';
 import { LostLocks } from './lost-locks.ts';
 import { describeSharedFsids, findTwins } from './shared-fsid.ts';
 
@@ -31,7 +31,7 @@ export class Cautions {
     const found = await Promise.all([
       this.#lostLocks.find([...new Set(scene.places.map(({ mount }) => mount))]),
       findSharedFsids(scene),
-      this.#findDwellers(scene, settings),
+      this.#findEarlyUsers(scene, settings),
     ]);
     const groups = [...groupBy(found.flat(), ([mount]) => mount.id)];
     return new Map(groups.map(([id, pairs]) => [id, [...new Set(pairs.map(([, caution]) => caution))]]));
@@ -41,7 +41,7 @@ export class Cautions {
     this.#lostLocks.close();
   }
 
-  async #findDwellers({ places, view, namespaces }: Scene, settings: CheckSettings): Promise<[Mount, string][]> {
+  async #findEarlyUsers({ places, view, namespaces }: Scene, settings: CheckSettings): Promise<[Mount, string][]> {
     const own = places.filter(({ pid }) => pid === undefined).map(({ mount }) => mount);
     const covered = findCovered([...new Set(own)], view.own);
     if (covered.length === 0) return [];
@@ -49,11 +49,11 @@ export class Cautions {
     const binds = findBindsBeneath(covered, others, view);
     const processes = await this.#workingFolders.findBeneath(covered, view, settings.timeoutMs);
     const byMount = groupBy([...binds, ...processes], ({ mount }) => mount);
-    const nameOf = async (one: Dweller) =>
+    const nameOf = async (one: EarlyUser) =>
       binds.includes(one) ? describeHolder(await readHolder(one.pid, one.path)) : describeProcess(one.pid);
     return Promise.all(
-      [...byMount].map(async ([mount, dwellers]): Promise<[Mount, string]> => {
-        const names = listSome([...new Set(await Promise.all(dwellers.map(nameOf)))], MAX_NAMED);
+      [...byMount].map(async ([mount, users]): Promise<[Mount, string]> => {
+        const names = listSome([...new Set(await Promise.all(users.map(nameOf)))], MAX_NAMED);
         return [mount, `these came before the mount, and see the local disk beneath it until restarted: ${names}`];
       }),
     );

@@ -9,6 +9,7 @@ import { daemonSettings } from '../../service/daemon-settings.ts';
 import { defaultStatePath } from '../../service/state/state-folder.ts';
 import { formatDuration } from '../../text/duration.ts';
 import { shellQuote } from '../../text/shell-words.ts';
+import type { HealSettings } from '../heal/cure.ts';
 import { readExpectations } from '../reading/targets.ts';
 import { summarize } from '../reporting/formats.ts';
 import { watcherMetrics } from '../watch/metrics.ts';
@@ -66,6 +67,25 @@ export async function run(flags: Invocation): Promise<number> {
 export function watchSettings(flags: Invocation, config: WatcherConfig, paths?: string[]): WatchSettings {
   const command = flags.value('on-change', parseText) ?? config.on_change;
   const hookTimeoutMs = flags.value('on-change-timeout', parsePositiveSeconds) ?? config.on_change_timeout ?? 30_000;
+  const heal = healSettings(flags, config);
+  const stateDir = stateDirOf(flags, config);
+  const isUsualFolder = stateDir === defaultStatePath('nfscheck');
+  // A daemon that only reports remembers too if it was given a folder, since remounting may be turned on in an outage.
+  const hasFolder = flags.has('state-dir') || config.state_dir !== undefined || Boolean(process.env.STATE_DIRECTORY);
+  return {
+    check: checkSettings(flags, config, paths),
+    intervalMs: flags.value('interval', parsePositiveSeconds) ?? config.interval ?? 10_000,
+    failuresToAlarm: flags.value('failures', parseCount) ?? config.failures ?? 3,
+    onChange: command ? { command, timeoutMs: hookTimeoutMs } : undefined,
+    heal,
+    stateDir,
+    remembers: hasFolder || Boolean(heal && !heal.dryRun),
+    acceptCommand: `nfscheck accept${isUsualFolder ? '' : ` --state-dir ${shellQuote(posix.resolve(stateDir))}`}`,
+  };
+}
+
+/** Undefined if it is not to remount. A bad value is refused even so. */
+function healSettings(flags: Invocation, config: WatcherConfig): HealSettings | undefined {
   const heal = {
     dryRun: flags.has('dryrun') || (config.dry_run ?? false),
     timeoutMs: flags.value('remount-timeout', parsePositiveSeconds) ?? config.remount_timeout ?? 30_000,
@@ -76,24 +96,12 @@ export function watchSettings(flags: Invocation, config: WatcherConfig, paths?: 
     },
   };
   const remounts = flags.has('remount') || config.remount;
-  if (remounts) refuseInContainer('remounting', 'turn it off, or install opswatch on the host');
-  if (remounts && !heal.dryRun && flags.command.name === 'watch' && process.geteuid?.() !== 0) {
+  if (!remounts) return undefined;
+  refuseInContainer('remounting', 'turn it off, or install opswatch on the host');
+  if (!heal.dryRun && flags.command.name === 'watch' && process.geteuid?.() !== 0) {
     throw new UsageError('remounting needs root; add --dryrun to see what it would do');
   }
-  const stateDir = stateDirOf(flags, config);
-  const isUsualFolder = stateDir === defaultStatePath('nfscheck');
-  // A daemon that only reports remembers too if it was given a folder, since remounting may be turned on in an outage.
-  const hasFolder = flags.has('state-dir') || config.state_dir !== undefined || Boolean(process.env.STATE_DIRECTORY);
-  return {
-    check: checkSettings(flags, config, paths),
-    intervalMs: flags.value('interval', parsePositiveSeconds) ?? config.interval ?? 10_000,
-    failuresToAlarm: flags.value('failures', parseCount) ?? config.failures ?? 3,
-    onChange: command ? { command, timeoutMs: hookTimeoutMs } : undefined,
-    heal: remounts ? heal : undefined,
-    stateDir,
-    remembers: hasFolder || Boolean(remounts && !heal.dryRun),
-    acceptCommand: `nfscheck accept${isUsualFolder ? '' : ` --state-dir ${shellQuote(posix.resolve(stateDir))}`}`,
-  };
+  return heal;
 }
 
 export function describeWatch({ check, intervalMs, heal }: WatchSettings): string {

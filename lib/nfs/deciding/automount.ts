@@ -8,10 +8,10 @@ type Verdict = Pick<MountReport, 'status' | 'detail' | 'hint'>;
 export function reportAutomount(facts: AutomountFacts): MountReport {
   const { mount, definition } = facts;
   const source = definition?.source ?? mount.source;
-  return { path: mount.path, source, fstype: 'autofs', latencyMs: undefined, ...judgeAutomount(facts) };
+  return { path: mount.path, source, fstype: 'autofs', latencyMs: undefined, ...diagnoseAutomount(facts) };
 }
 
-export function judgeAutomount({ mount, definition, daemon, unit, server }: AutomountFacts): Verdict {
+export function diagnoseAutomount({ mount, definition, daemon, unit, server }: AutomountFacts): Verdict {
   const broken = (why: string, hint?: string): Verdict => ({
     status: 'unreachable',
     detail: `the automount cannot work: ${why}`,

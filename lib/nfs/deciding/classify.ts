@@ -71,6 +71,11 @@ export function classifyAnswer({ errnos, latencyMs, note }: ProbeAnswer, warnMs:
   return { status: 'slow', detail: joinNotes(`answered after more than ${formatDuration(warnMs)}`, notes) };
 }
 
+/** One of the three that every probe makes. */
+export function isFirstCall(call: Call | undefined): boolean {
+  return call === 'stat' || call === 'statfs' || call === 'opendir';
+}
+
 /** The status by the first three calls alone, however long they took. */
 export function basicStatus({ errnos: { stat = 0, statfs = 0, opendir = 0 } }: ProbeAnswer): MountStatus {
   return classifyAnswer({ errnos: { stat, statfs, opendir }, latencyMs: 0 }, 0).status;

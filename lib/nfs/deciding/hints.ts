@@ -4,9 +4,11 @@ import { describeServer, type ServerFacts } from '../reading/servers.ts';
 import type { Rates } from '../stats/rates.ts';
 import { findSuspect } from '../stats/suspect.ts';
 import { joinNotes } from '../status.ts';
-import { CREDENTIAL_ERRORS, type Finding } from './classify.ts';
+import { CREDENTIAL_ERRORS, type Finding, isFirstCall } from './classify.ts';
 import { ERRNO } from './errnos.ts';
 import type { Mismatch } from './mismatch.ts';
+
+const DATA_CALLS: Finding['call'][] = ['read', 'read back', 'list'];
 
 /** What is known of a failing mount, besides its probe. */
 export interface Circumstances {
@@ -85,25 +87,32 @@ function whenStale({ server, isShutOut, isLeftBehind, isForeign, brokenAbove }: 
 }
 
 function whenUnanswered({ call, errno }: Finding, known: Circumstances): string | undefined {
-  const { server, ping, rates, lockManager, brokenAbove } = known;
+  const { server, ping, brokenAbove } = known;
   // A probe that hangs in a later step has had answers to its first calls.
   const isUp = ping ? ping.result === 'answers' : call !== undefined && errno === undefined;
   if (!isUp && ping) return known.isTunnel ? hintForTunnel(ping) : hintForServer(ping);
   if (brokenAbove) return throughBroken(brokenAbove);
   if (!isUp && known.isOnOtherNetwork)
     return `it was mounted from another network namespace, such as a pod's, and reaches ${server} only through that: check that namespace's link. If its owner has gone, stop what uses the mount, and mount it again`;
-  if (!isUp) return undefined;
+  return isUp ? whenServerIsUp({ call, errno }, known) : undefined;
+}
+
+function whenServerIsUp({ call, errno }: Pick<Finding, 'call' | 'errno'>, known: Circumstances): string {
+  const { server, rates, lockManager } = known;
+  const hasFailed = errno !== undefined;
+  const lacksLockManager = lockManager !== undefined && lockManager !== 'answers';
   if (known.losesLargePackets)
     return `${server} answers small calls, but large ones are lost in the network: check the MTU of both ends and of the path between them`;
-  if (call === 'lock' && (errno !== undefined || (lockManager && lockManager !== 'answers')))
+  if (call === 'lock' && (hasFailed || lacksLockManager))
     return `${server} serves files, but not locks: check lockd and rpc.statd on both ends, and that firewalls pass their ports and rpcbind's`;
-  if (errno === undefined && (call === 'open' || call === 'lock'))
-    return `${server} is up, and makes ${call === 'open' ? 'opens' : 'locks'} wait, as it does in the grace period after a restart: allow 90 seconds, and do not restart it again`;
-  if (errno !== undefined && call !== 'stat' && call !== 'statfs' && call !== 'opendir')
+  // RFC 8881, section 8.4.2.1. Linux's server takes 90 seconds unless rpc.nfsd(8) is given --grace-time.
+  if (!hasFailed && (call === 'open' || call === 'lock'))
+    return `${server} is up, and makes ${call}s wait, as it does in the grace period after a restart: allow 90 seconds, and do not restart it again`;
+  if (hasFailed && !isFirstCall(call))
     return `${server} is up, but fails to move data: look for disk or file system errors in its kernel log`;
   if (rates && rates.stalledConnections > 0 && rates.stalledConnections < rates.connections)
     return `${server} is up, but calls go unanswered on ${rates.stalledConnections} of this mount's ${rates.connections} connections: look for a firewall, NAT or link in the network that has dropped one`;
-  if (call === 'read' || call === 'read back' || call === 'list')
+  if (DATA_CALLS.includes(call))
     return `${server} is up, but its data does not arrive: check its storage, and the MTU of the network on the way back`;
   return `${server} answers on a new connection, but not this mount: after an outage, allow a minute. Otherwise a firewall may have dropped the mount's connection, or the storage behind this export is stuck`;
 }

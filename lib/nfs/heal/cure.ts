@@ -34,7 +34,7 @@ export type HealOutcome = 'remounted' | 'dry-run' | 'refused' | 'budget-spent' |
 export type HealResult = [outcome: HealOutcome, detail: string] | undefined;
 
 /** What all cures share. */
-export interface Ward {
+export interface CureContext {
   budget: StoredBudget;
   vetting: Vetting;
   /** Paths that checks should leave alone for the moment. */
@@ -49,13 +49,13 @@ class Refused extends Error {}
 
 /** One attempt on one stale mount. */
 export class Cure {
-  readonly #ward: Ward;
+  readonly #context: CureContext;
   readonly #check: CheckSettings;
   readonly #heal: HealSettings;
   readonly #checker = new MountChecker();
 
-  constructor(ward: Ward, check: CheckSettings, heal: HealSettings) {
-    this.#ward = ward;
+  constructor(context: CureContext, check: CheckSettings, heal: HealSettings) {
+    this.#context = context;
     this.#check = { ...check, fstab: undefined, write: false };
     this.#heal = heal;
   }
@@ -63,9 +63,9 @@ export class Cure {
   /** It never rejects. */
   async run(path: string): Promise<HealResult> {
     try {
-      return this.#ward.stop.aborted ? undefined : await this.#attempt(path);
+      return this.#context.stop.aborted ? undefined : await this.#attempt(path);
     } catch (error) {
-      if (this.#ward.stop.aborted) return undefined;
+      if (this.#context.stop.aborted) return undefined;
       return error instanceof Refused ? ['refused', error.message] : ['failed', describeError(error)];
     } finally {
       await this.#checker.close();
@@ -77,11 +77,11 @@ export class Cure {
     const recipe = await this.#findRecipe(mount);
     if (recipe.way === 'none') throw new Refused(recipe.refusal);
     if (this.#heal.dryRun) return ['dry-run', `it would be remounted through ${recipe.route}`];
-    const refusal = this.#ward.budget.refusal(mount.path, this.#heal.budget, monotonicMs());
+    const refusal = this.#context.budget.refusal(mount.path, this.#heal.budget, monotonicMs());
     if (refusal) return refusal.kind === 'cool-down' ? undefined : ['budget-spent', refusal.reason];
     if (recipe.way !== 'bind') await this.#tryOut(recipe.definition);
 
-    return this.#ward.turns.run(async (): Promise<HealResult> => {
+    return this.#context.turns.run(async (): Promise<HealResult> => {
       // Two named paths may be on one mount, and a bind mount is cured with what it is bound from.
       if (!isStillThere(mount)) return undefined;
       const remarks = await this.#replace(mount, await this.#replacementBy(recipe, mount));
@@ -102,14 +102,14 @@ export class Cure {
 
   async #findRecipe({ path }: Mount): Promise<Recipe> {
     const table = MountTable.read();
-    return chooseRecipe(await readRecipeFacts(table.at(path) as Mount, table, this.#ward.stop));
+    return chooseRecipe(await readRecipeFacts(table.at(path) as Mount, table, this.#context.stop));
   }
 
   async #tryOut(definition: MountDefinition): Promise<void> {
-    const likeness = await tryMounting(definition, this.#options(), this.#ward.stop).catch((error) => {
+    const likeness = await tryMounting(definition, this.#options(), this.#context.stop).catch((error) => {
       throw new Refused(`it could not be mounted again: ${describeError(error)}`);
     });
-    const objection = await this.#ward.vetting.vet(definition.path, definition.source, likeness);
+    const objection = await this.#context.vetting.vet(definition.path, definition.source, likeness);
     if (objection) throw new Refused(objection);
   }
 
@@ -127,8 +127,8 @@ export class Cure {
   /** Gives what is left for the operator to do. */
   async #replace(mount: Mount, replacement: Replacement | undefined): Promise<string[]> {
     const { path } = mount;
-    const services = await findBoundServices(mountUnitName(path), QUERY_DEADLINE_MS, this.#ward.stop);
-    this.#ward.busy.add(path);
+    const services = await findBoundServices(mountUnitName(path), QUERY_DEADLINE_MS, this.#context.stop);
+    this.#context.busy.add(path);
     try {
       await this.#spendIfStillStale(mount);
       await replaceMount(mount, replacement, this.#options());
@@ -137,12 +137,12 @@ export class Cure {
       if (!WORKING.includes(after)) throw new Failure(`after the remount it is ${after}`);
       return remarks;
     } finally {
-      this.#ward.busy.delete(path);
+      this.#context.busy.delete(path);
     }
   }
 
   async #spendIfStillStale(mount: Mount): Promise<void> {
-    const { budget, stop } = this.#ward;
+    const { budget, stop } = this.#context;
     const spend = budget.spend(mount.path, this.#heal.budget, monotonicMs());
     await budget.save();
     // The last thing before the swap: a mount that has hung meanwhile may hold unflushed writes.
@@ -176,7 +176,7 @@ export class Cure {
   }
 
   async #nameHolders(old: Mount): Promise<string[]> {
-    const holders = await findLeftBehind(old, this.#checker, this.#check, this.#ward.stop).catch(() => []);
+    const holders = await findLeftBehind(old, this.#checker, this.#check, this.#context.stop).catch(() => []);
     return listed('These still hold the stale mount, and need a restart', holders);
   }
 
@@ -187,7 +187,10 @@ export class Cure {
   async #probe(paths: string[]): Promise<Map<string, string>> {
     if (paths.length === 0) return new Map();
     try {
-      const { mounts } = await this.#checker.check({ ...this.#check, paths }, { stop: this.#ward.stop, isBrief: true });
+      const { mounts } = await this.#checker.check(
+        { ...this.#check, paths },
+        { stop: this.#context.stop, isBrief: true },
+      );
       return new Map(mounts.map(({ path, status }) => [path, status]));
     } catch (error) {
       return new Map(paths.map((path) => [path, `of unknown health (${describeError(error)})`]));

@@ -6,7 +6,7 @@ import { Slots } from '../../sys/slots.ts';
 import { keepKeys } from '../../text/collections.ts';
 import type { CheckSettings } from '../settings.ts';
 import type { MountState } from '../watch/changes.ts';
-import { Cure, type HealOutcome, type HealResult, type HealSettings, type Ward } from './cure.ts';
+import { Cure, type CureContext, type HealOutcome, type HealResult, type HealSettings } from './cure.ts';
 import type { Vetting } from './vetting.ts';
 
 const log = channel('nfs.heal');
@@ -25,12 +25,12 @@ export class Healer {
   readonly busy = new Set<string>();
   /** The last attempt on each mount that is still broken. */
   readonly attempts = new Map<string, { atMs: number; result?: HealResult; running?: Promise<void> }>();
-  readonly #ward: Ward;
+  readonly #context: CureContext;
   readonly #slots = new Slots('remount', 2);
   readonly #stop = new AbortController();
 
   constructor(budget: StoredBudget, vetting: Vetting) {
-    this.#ward = { budget, vetting, busy: this.busy, turns: new Slots('swap', 1), stop: this.#stop.signal };
+    this.#context = { budget, vetting, busy: this.busy, turns: new Slots('swap', 1), stop: this.#stop.signal };
   }
 
   consider(states: Map<string, MountState>, check: CheckSettings, heal: HealSettings | undefined): void {
@@ -42,7 +42,7 @@ export class Healer {
       const last = this.attempts.get(path);
       if (last && (last.running || monotonicMs() - last.atMs < heal.budget.cooldownMs)) continue;
       const running = this.#slots
-        .run(() => new Cure(this.#ward, check, heal).run(path))
+        .run(() => new Cure(this.#context, check, heal).run(path))
         .then((result) => {
           this.attempts.set(path, {
             atMs: result ? monotonicMs() : Number.NEGATIVE_INFINITY,

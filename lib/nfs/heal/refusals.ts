@@ -14,7 +14,7 @@ export interface Refusal {
   isMounted?: boolean;
 }
 
-type Standing = 'refused' | 'accepted';
+type Verdict = 'refused' | 'accepted';
 
 /** How the daemon and `nfscheck accept` talk: a file for each mount, which accepting renames. */
 export class Refusals {
@@ -50,8 +50,8 @@ export class Refusals {
     }
   }
 
-  async #read(path: string, standing: Standing): Promise<Refusal | undefined> {
-    const text = await this.#folder.read(fileOf(path, standing));
+  async #read(path: string, verdict: Verdict): Promise<Refusal | undefined> {
+    const text = await this.#folder.read(fileOf(path, verdict));
     try {
       const file = JSON.parse(text ?? '');
       return file.version === VERSION && file.path === path && isLikeness(file.likeness) ? file : undefined;
@@ -61,6 +61,6 @@ export class Refusals {
   }
 }
 
-function fileOf(path: string, standing: Standing): string {
-  return `trials/${shortDigest(path)}.${standing}.json`;
+function fileOf(path: string, verdict: Verdict): string {
+  return `trials/${shortDigest(path)}.${verdict}.json`;
 }

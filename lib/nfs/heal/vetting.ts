@@ -15,7 +15,7 @@ import { Refusals } from './refusals.ts';
 const log = channel('nfs.heal');
 
 /** A mount that answers, as a check saw it. */
-interface Sighting extends Entry {
+interface SeenMount extends Entry {
   row: Row;
 }
 
@@ -43,11 +43,11 @@ export class Vetting {
 
   /** Remembers the healthy mounts, and marks the rows of those that show another disk than they used to. */
   async learn(rows: Row[]): Promise<void> {
-    const healthy: Sighting[] = [];
-    for (const sighting of sightingsIn(rows)) {
-      const objection = this.#objectionTo(sighting);
-      if (!objection || (await this.#isAccepted(sighting.path, sighting.likeness))) healthy.push(sighting);
-      else await this.#denounce(sighting, objection);
+    const healthy: SeenMount[] = [];
+    for (const seen of mountsSeenIn(rows)) {
+      const objection = this.#objectionTo(seen);
+      if (!objection || (await this.#isAccepted(seen.path, seen.likeness))) healthy.push(seen);
+      else await this.#denounce(seen, objection);
     }
     this.#memory.note(healthy);
     const paths = new Set(healthy.map(({ path }) => path));
@@ -72,7 +72,7 @@ export class Vetting {
     await Promise.all([this.#memory.close(), this.#forgetting]);
   }
 
-  #objectionTo({ path, source, likeness }: Sighting): string | undefined {
+  #objectionTo({ path, source, likeness }: SeenMount): string | undefined {
     const known = this.#memory.recall(path);
     const spell = (text: string) => JSON.stringify(parseSource(text) ?? text);
     // Whoever mounts another export there means to.
@@ -85,7 +85,7 @@ export class Vetting {
   }
 
   /** Only an empty one is surely wrong. One with files may be a share that has moved to a new disk. */
-  async #denounce({ row, path, source, likeness }: Sighting, objection: string): Promise<void> {
+  async #denounce({ row, path, source, likeness }: SeenMount, objection: string): Promise<void> {
     const earlier = await this.#refusals.refused(path).catch(() => undefined);
     const isNoted = earlier?.isMounted && !findOtherDisk(likeness, earlier.likeness);
     if (!isNoted)
@@ -121,7 +121,7 @@ export class Vetting {
 }
 
 /** Without the kernel's own submounts: a snapshot's name passes from one file system to the next. */
-function sightingsIn(rows: Row[]): Sighting[] {
+function mountsSeenIn(rows: Row[]): SeenMount[] {
   const seen = rows.filter(({ report, top }) => top && SEVERITY[report.status] < 2 && report.status !== 'mismatch');
   if (seen.length === 0) return [];
   const table = MountTable.read();

@@ -15,6 +15,9 @@ interface Pending {
   resolve(answer: ProbeAnswer): void;
 }
 
+/** What a round needs of a helper. */
+export type Helper = Pick<HelperProcess, keyof HelperProcess>;
+
 /** One helper. It shares no descriptor with us but its own pipes, so it can never hold our output open. */
 export class HelperProcess {
   readonly threads: number;
@@ -29,7 +32,7 @@ export class HelperProcess {
   #nextId = 0;
   #ending: Promise<void> | undefined;
 
-  constructor(threads: number, ledgerFolder: string | undefined) {
+  constructor(threads: number, runtimeFolder: string | undefined) {
     this.threads = threads;
     beforeSpawn();
     // io_uring would queue the calls behind one another, and NODE_OPTIONS may name files on a dead mount.
@@ -37,7 +40,7 @@ export class HelperProcess {
       /^(OPSWATCH_(CHECKS|CONTAINER|FAULT)|LD_LIBRARY_PATH)/.test(name),
     );
     const env = { ...Object.fromEntries(inherited), UV_THREADPOOL_SIZE: String(threads), UV_USE_IO_URING: '0' };
-    const args = [helperPath('probe'), ...(ledgerFolder ? [ledgerFolder] : [])];
+    const args = [helperPath('probe'), ...(runtimeFolder ? [runtimeFolder] : [])];
     this.#child = spawn(process.execPath, args, { cwd: '/', env, detached: true, stdio: ['pipe', 'pipe', 'ignore'] });
     this.#release = track('child', 'probe helper');
     this.#death = new Promise((resolve) => {

@@ -1,5 +1,5 @@
 import { monotonicMs } from '../../sys/clock.ts';
-import type { HelperProcess } from './helper-process.ts';
+import type { Helper } from './helper-process.ts';
 import type { ProbeAnswer, ProbeRequest, Progress, Step } from './protocol.ts';
 
 export interface Job extends Omit<ProbeRequest, 'id' | 'mountId'> {
@@ -25,12 +25,7 @@ export interface ProbeResult {
 export const copiesKey = (key: string) => `copies of ${key}`;
 
 /** Reads, writes and compares, one after the other, so that a job never takes more than one thread. */
-export async function askAbout(
-  job: Job,
-  helper: HelperProcess,
-  result: ProbeResult,
-  ended: AbortSignal,
-): Promise<void> {
+export async function askAbout(job: Job, helper: Helper, result: ProbeResult, ended: AbortSignal): Promise<void> {
   const { thenWrite, copies = [], ...request } = job;
   const onProgress = ({ rawPath = result.rawPath, step = result.step }: Progress) =>
     Object.assign(result, { rawPath, step });

@@ -6,12 +6,12 @@ import { monotonicMs } from '../../sys/clock.ts';
 import { compareCopies } from './calls/compare.ts';
 import { probeByReading } from './calls/read.ts';
 import { probeByWriting } from './calls/write.ts';
-import { type OutstandingProbe, writeLedgerEntry } from './ledger.ts';
+import { type OutstandingProbe, writeOutstanding } from './outstanding.ts';
 import type { Findings, HelperMessage, ProbeRequest, Progress, Step } from './protocol.ts';
 
-/** Quicker probes come and go without a word in the ledger. */
+/** Quicker probes come and go without being noted as outstanding. */
 const PUBLISH_AFTER_MS = 50;
-const ledgerFolder = process.argv[2];
+const runtimeFolder = process.argv[2];
 const outstanding = new Map<number, OutstandingProbe>();
 let publishing: NodeJS.Timeout | undefined;
 let isPublished = false;
@@ -19,11 +19,11 @@ let unsent = '';
 
 function publish(): void {
   publishing = undefined;
-  if (!ledgerFolder || (!isPublished && outstanding.size === 0)) return;
+  if (!runtimeFolder || (!isPublished && outstanding.size === 0)) return;
   isPublished = outstanding.size > 0;
   try {
     const startTicks = readStat(process.pid)?.startTicks ?? 0;
-    writeLedgerEntry(ledgerFolder, { pid: process.pid, startTicks }, [...outstanding.values()]);
+    writeOutstanding(runtimeFolder, { pid: process.pid, startTicks }, [...outstanding.values()]);
   } catch {
     // The probes matter more than the note about them.
   }

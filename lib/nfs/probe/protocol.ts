@@ -5,7 +5,7 @@ export interface ProbeRequest {
   rawPath: string;
   /** The path may hold links. */
   followLinks: boolean;
-  /** Names the mount in the ledger. */
+  /** Names the mount among the outstanding probes. */
   key: string;
   server: string;
   /** For `read`: how many connections the mount takes turns on. */

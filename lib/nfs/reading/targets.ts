@@ -69,7 +69,9 @@ export async function planTargets(
     ...(await readExpectations(settings)),
   };
   if (resolve) plan.fstab = await withAutomountsResolved(plan.fstab, view, resolve);
-  await addOwnMounts(plan, settings, view, [...expected, ...plan.fstab.filter(isExpected)]);
+  const allExpected = [...expected, ...plan.fstab.filter(isExpected)];
+  const planned = await addOwnMounts(plan, settings, view, allExpected);
+  addAbsentMounts(plan, settings, view, allExpected, planned);
   if (settings.paths.length === 0 && scopeOf(settings) === 'all') {
     const { places, namespaces, hidden } = await findForeignMounts(view, settings.types, runtimeFolder);
     Object.assign(plan, { foreign: places, namespaces, hidden });
@@ -85,7 +87,7 @@ export async function planTargets(
   return plan;
 }
 
-/** systemd puts an automount where its line's links lead. Probing the line's own path would mount it. */
+/** systemd-fstab-generator(8) puts an automount where its line's links lead. Probing the line's own path would mount it. */
 async function withAutomountsResolved(
   fstab: MountDefinition[],
   { own }: MountView,
@@ -140,6 +142,7 @@ function isWatched(definition: Pick<MountDefinition, 'fstype' | 'source'>, types
   return typesOf(definition).some((type) => isOfType(type, types));
 }
 
+/** Gives the paths that have been dealt with. */
 async function addOwnMounts(plan: Plan, settings: CheckSettings, view: MountView, expected: MountDefinition[]) {
   const planned = new Set(settings.paths);
   const expectedPaths = new Set(expected.map(({ path }) => path));
@@ -150,20 +153,33 @@ async function addOwnMounts(plan: Plan, settings: CheckSettings, view: MountView
       !planned.has(path),
   );
   const hasAutomounts = visible.some(({ fstype }) => fstype === 'autofs');
-  const system = hasAutomounts ? await readFstab().catch(() => undefined) : undefined;
-  const lines = system?.entries ?? [];
-  const definitions = [...expected, ...lines.filter(isExpected), ...lines];
+  const definitions = [...expected, ...(hasAutomounts ? await readSystemLines() : [])];
 
   for (const mount of visible) {
     const { path, rawPath } = mount;
-    const behind =
-      mount.fstype === 'autofs' ? await behindAutomount(mount, definitions) : { ...mount, definition: undefined };
+    const behind = await whatIsMounted(mount, definitions);
     if (!behind || !isWatched(behind, settings.types)) continue;
     planned.add(path);
     if (isExcluded(settings, path, behind.source)) continue;
     if (mount.fstype === 'autofs') plan.automounts.push({ mount, definition: behind.definition });
     else plan.targets.push({ path, rawPath, origin: expectedPaths.has(path) ? 'expected' : 'found' });
   }
+  return planned;
+}
+
+/** The lines of the host's fstab, with those that are mounted at boot first. */
+async function readSystemLines(): Promise<MountDefinition[]> {
+  const lines = (await readFstab().catch(() => undefined))?.entries ?? [];
+  return [...lines.filter(isExpected), ...lines];
+}
+
+function addAbsentMounts(
+  plan: Plan,
+  settings: CheckSettings,
+  view: MountView,
+  expected: MountDefinition[],
+  planned: Set<string>,
+): void {
   for (const definition of expected) {
     const { path, source } = definition;
     if (planned.has(path) || isExcluded(settings, path, source)) continue;
@@ -190,9 +206,11 @@ function isHiddenBySandbox(path: string, view: MountView, { types }: CheckSettin
   return mount?.path === path && isOfType(mount.fstype, types) && root !== undefined && !view.own.has(root);
 }
 
-async function behindAutomount(mount: Mount, definitions: MountDefinition[]) {
+/** For an automount, what it would mount. */
+async function whatIsMounted(mount: Mount, definitions: MountDefinition[]) {
+  if (mount.fstype !== 'autofs') return { ...mount, definition: undefined };
   const listed = definitions.find(({ path }) => path === mount.path);
-  // NFS is the default of the automount daemon's maps.
+  // NFS is the default of the automount daemon's maps; see autofs(5).
   if (!listed && !mount.source.startsWith('systemd-'))
     return { fstype: 'nfs', source: mount.source, definition: undefined };
   const definition = listed ?? (await readMountUnit(mount.path));

@@ -4,10 +4,10 @@ import { fromRaw } from '../../proc/mounts/mountinfo.ts';
 import { ifVisible } from '../../proc/procfs.ts';
 import { groupBy } from '../../text/collections.ts';
 import { listSome } from '../../text/printable.ts';
-import { basicStatus } from '../deciding/classify.ts';
+import { basicStatus, isFirstCall } from '../deciding/classify.ts';
+import { type Diagnosis, diagnose, type Views } from '../deciding/diagnosis.ts';
 import { ERRNO } from '../deciding/errnos.ts';
 import { hintFor } from '../deciding/hints.ts';
-import { judge, type Outcome, type Views } from '../deciding/outcome.ts';
 import type { ProbeResult } from '../probe/job.ts';
 import type { Space, TopFolder } from '../probe/protocol.ts';
 import type { ForeignPlace } from '../reading/copies.ts';
@@ -53,14 +53,14 @@ export async function rowsOf(
   settings: CheckSettings,
   inquiry: Inquiry,
 ): Promise<Row[]> {
-  const judged = probed
+  const diagnosed = probed
     .flatMap((one) => splitOffCopies(one, settings))
     .flatMap((one) => {
-      const outcome = judge(one.target, one.result, views, settings);
-      return outcome ? [{ ...one, outcome }] : [];
+      const diagnosis = diagnose(one.target, one.result, views, settings);
+      return diagnosis ? [{ ...one, diagnosis }] : [];
     });
   const broken = new Set(
-    judged.filter(({ outcome }) => isBlocking(outcome)).map(({ outcome }) => outcome.place?.mount),
+    diagnosed.filter(({ diagnosis }) => isBlocking(diagnosis)).map(({ diagnosis }) => diagnosis.place?.mount),
   );
   const brokenAbove = ({ mount, pid }: Place) => {
     const found = views.after
@@ -70,8 +70,8 @@ export async function rowsOf(
     return found && throughEntrance(pid, found.path);
   };
 
-  const rowOf = async ({ target, result, isLeftBehind, outcome }: (typeof judged)[number]): Promise<Row> => {
-    const { place, vanished, isMissing, source, fstype, status, latencyMs, detail, hint } = outcome;
+  const rowOf = async ({ target, result, isLeftBehind, diagnosis }: (typeof diagnosed)[number]): Promise<Row> => {
+    const { place, vanished, isMissing, source, fstype, status, latencyMs, detail, hint } = diagnosis;
     const report: MountReport = { path: target.path, source, fstype, status, latencyMs, detail, ...(hint && { hint }) };
     const mismatch = place && (await inquiry.compareWithFstab(place, target.definition));
     if (mismatch) report.detail = joinNotes(mismatch.detail, detail);
@@ -79,9 +79,9 @@ export async function rowsOf(
     if (place && SEVERITY[report.status] > 0 && isOfType(place.mount.fstype, NETWORK_TYPES)) {
       const { statfs, opendir } = result.answer?.errnos ?? {};
       report.hint = hintFor(
-        { ...outcome, status: report.status },
+        { ...diagnosis, status: report.status },
         {
-          ...(await inquiry.circumstancesOf(place, outcome)),
+          ...(await inquiry.circumstancesOf(place, diagnosis)),
           mismatch: mismatch?.kind,
           isShutOut: statfs === ERRNO.EACCES && opendir === ERRNO.ESTALE,
           isLeftBehind,
@@ -93,11 +93,11 @@ export async function rowsOf(
     const { space, top } = result.answer ?? {};
     return { report, place, vanished, isMissing, space, top, rates: place && inquiry.traffic.ratesOf(place) };
   };
-  return withUniqueNames(await Promise.all(judged.map(rowOf)));
+  return withUniqueNames(await Promise.all(diagnosed.map(rowOf)));
 }
 
-function isBlocking({ status, call }: Outcome): boolean {
-  return SEVERITY[status] > 1 && (call === undefined || call === 'stat' || call === 'statfs' || call === 'opendir');
+function isBlocking({ status, call }: Diagnosis): boolean {
+  return SEVERITY[status] > 1 && (call === undefined || isFirstCall(call));
 }
 
 function splitOffCopies(original: Probed, { timeoutMs }: CheckSettings): Probed[] {

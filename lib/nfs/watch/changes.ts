@@ -61,14 +61,24 @@ export function isAlarming({ status }: Pick<MountState, 'status'>): boolean {
   return status !== undefined && SEVERITY[status] > 0;
 }
 
-function step(
+interface Transition {
+  state: MountState;
+  change?: Change;
+}
+
+function step(old: MountState | undefined, report: MountReport, rules: Rules): Transition {
+  const state = withCheckCounted(old, report, rules);
+  return state.failures > 0 ? afterFailure(state, rules) : afterSuccess(state, rules);
+}
+
+function withCheckCounted(
   old: MountState | undefined,
   report: MountReport,
-  { failuresToAlarm, nowMs, urgent }: Rules,
-): { state: MountState; change?: Change } {
+  { failuresToAlarm, nowMs }: Rules,
+): MountState {
   const hasFailed = SEVERITY[report.status] > 0;
   const failures = hasFailed ? (old?.failures ?? 0) + 1 : 0;
-  const state: MountState = {
+  return {
     report,
     status: old?.status,
     sinceMs: old?.sinceMs ?? nowMs,
@@ -77,31 +87,29 @@ function step(
     recent: [...(old?.recent ?? []), hasFailed].slice(-HISTORY * failuresToAlarm),
     isFlapping: old?.isFlapping ?? false,
   };
-  const announce = (announced: MountReport) => {
-    if (report.status === state.status) return { state };
-    // An outage began at its first failed check, not when the alarm was raised.
-    const beganMs = isAlarming(state) ? nowMs : state.failingSinceMs;
-    const change = {
-      report: announced,
-      from: state.status ?? 'new',
-      to: report.status,
-      lastedMs: beganMs - state.sinceMs,
-    } as const;
-    return { state: { ...state, status: report.status, sinceMs: beganMs }, change };
-  };
+}
 
-  if (!hasFailed) {
-    if (state.isFlapping && state.recent.slice(-CALM * failuresToAlarm).includes(true)) return { state };
-    if (isAlarming(state)) Object.assign(state, { recent: [], isFlapping: false });
-    return announce(report);
-  }
-  if (failures >= failuresToAlarm || urgent?.has(nameOf(report))) return announce(report);
-  const failed = state.recent.filter(Boolean).length;
+function afterSuccess(state: MountState, { failuresToAlarm, nowMs }: Rules): Transition {
+  if (state.isFlapping && state.recent.slice(-CALM * failuresToAlarm).includes(true)) return { state };
+  return announce(isAlarming(state) ? { ...state, recent: [], isFlapping: false } : state, state.report, nowMs);
+}
+
+function afterFailure(state: MountState, { failuresToAlarm, nowMs, urgent }: Rules): Transition {
+  const { report, failures, recent } = state;
+  if (failures >= failuresToAlarm || urgent?.has(nameOf(report))) return announce(state, report, nowMs);
+  const failed = recent.filter(Boolean).length;
   const isWorse = SEVERITY[report.status] > SEVERITY[state.status ?? 'ok'];
   if (failed <= failuresToAlarm || !isWorse) return { state };
-  state.isFlapping = true;
-  return announce({
-    ...report,
-    detail: joinNotes(`${failed} of the last ${state.recent.length} checks failed`, report.detail),
-  });
+  const detail = joinNotes(`${failed} of the last ${recent.length} checks failed`, report.detail);
+  return announce({ ...state, isFlapping: true }, { ...report, detail }, nowMs);
+}
+
+function announce(state: MountState, report: MountReport, nowMs: number): Transition {
+  if (report.status === state.status) return { state };
+  // An outage began at its first failed check, not when the alarm was raised.
+  const beganMs = isAlarming(state) ? nowMs : state.failingSinceMs;
+  return {
+    state: { ...state, status: report.status, sinceMs: beganMs },
+    change: { report, from: state.status ?? 'new', to: report.status, lastedMs: beganMs - state.sinceMs },
+  };
 }

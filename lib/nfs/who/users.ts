@@ -11,7 +11,7 @@ import { Slots } from '../../sys/slots.ts';
 import { findBindsBeneath, findCovered, WorkingFolders } from '../cautions/beneath.ts';
 import { isPartOf, isWithin, MountTable } from '../reading/mount-table.ts';
 import { MountView } from '../reading/mount-view.ts';
-import { findWaiters } from './waiters.ts';
+import { findWaiters, type Waiter } from './waiters.ts';
 
 /** That stat asks no server, so only a starved host makes it late. */
 export const STAT_DEADLINE_MS = 30_000;
@@ -67,17 +67,30 @@ export async function findMountUsers(mount: Mount): Promise<MountUsers> {
     }
     const commandLine = commandLines.get(pid);
     if (below.length > 0) beneath.push({ pid, name, commandLine, uses: below });
-    const waiters = await findWaiters(pid);
     const isOnMount = (path: string) => view?.holds(path) ?? isWithin(path, mount.path);
-    const certain = waiters.find(({ paths }) => paths.some(isOnMount));
-    const unplaced = waiters.find(({ paths }) => paths.length === 0);
-    const isLinked = uses.length > 0 || commandLine?.split(' ').some((word) => word.startsWith('/') && isOnMount(word));
-    const blocked = certain || (unplaced && isLinked) ? 'yes' : unplaced ? 'maybe' : 'no';
-    if (blocked === 'no' && uses.length === 0) return [];
-    return [{ pid, name, commandLine, blocked, waitingIn: (certain ?? unplaced)?.waitingIn, uses }];
+    const isLinked = uses.length > 0 || namesAPath(commandLine, isOnMount);
+    const wait = describeWait(await findWaiters(pid), isOnMount, isLinked);
+    return wait.blocked === 'no' && uses.length === 0 ? [] : [{ pid, name, commandLine, ...wait, uses }];
   };
   const found = await Promise.all(stats.map((stat) => slots.run(() => examine(stat))));
   return { processes: found.flat(), beneath, uninspected };
+}
+
+function namesAPath(commandLine: string | undefined, isOnMount: (path: string) => boolean): boolean {
+  return (commandLine ?? '').split(' ').some((word) => word.startsWith('/') && isOnMount(word));
+}
+
+/** `isLinked` says that something else ties the process to the mount, for a call that names no path. */
+function describeWait(
+  waiters: Waiter[],
+  isOnMount: (path: string) => boolean,
+  isLinked: boolean,
+): Pick<MountUser, 'blocked' | 'waitingIn'> {
+  const certain = waiters.find(({ paths }) => paths.some(isOnMount));
+  if (certain) return { blocked: 'yes', waitingIn: certain.waitingIn };
+  const unplaced = waiters.find(({ paths }) => paths.length === 0);
+  if (!unplaced) return { blocked: 'no', waitingIn: undefined };
+  return { blocked: isLinked ? 'yes' : 'maybe', waitingIn: unplaced.waitingIn };
 }
 
 async function findEarlyUses(mount: Mount): Promise<(MountUse & { pid: number })[]> {
@@ -127,7 +140,7 @@ function viewOf(pid: number, mount: Mount, known: Map<string, View>): View {
 function usesOf(pid: number, view: View, maps: string, below: MountUse[]): MountUse[] {
   const uses: MountUse[] = [];
   if (view.ids.size === 0) return uses;
-  // 7f2c4a000000-7f2c4a021000 r--p 00000000 00:30 131090     /mnt/data/lib.so
+  // 7f2c4a000000-7f2c4a021000 r--p 00000000 00:30 131090     /mnt/data/lib.so     see proc_pid_maps(5)
   const lines = [...maps.matchAll(/ ([\da-f]+:[\da-f]+) \d+ +(\/.*)/g)];
   const mapped = new Map(lines.map(([, device = '', path = '']) => [path, device]));
   const sideOf = (path: string) =>
@@ -141,7 +154,7 @@ function usesOf(pid: number, view: View, maps: string, below: MountUse[]): Mount
     if (path && view.holds(path) && !below.some((use) => use.how === how)) sideOf(path).push({ how, path });
   }
   forEachDescriptor(pid, (fd, path) => {
-    // mnt_id:	61
+    // mnt_id:	61     see proc_pid_fdinfo(5)
     const info = path.startsWith('/') ? unlessGone(() => readProcFile(`${pid}/fdinfo/${fd}`)) : undefined;
     const id = Number(/^mnt_id:\s+(\d+)/m.exec(info ?? '')?.[1]);
     if (view.ids.has(id)) uses.push({ how: 'open', path });

@@ -18,7 +18,7 @@ export interface MountNamespace {
  */
 export async function listOtherMountNamespaces(): Promise<{ namespaces: MountNamespace[]; hidden: number }> {
   const own = readProcLink(`${hostPid()}/ns/mnt`);
-  const ownIds = new Set<string>();
+  let ownIds: Set<string> | undefined;
   const found = new Map<string, MountNamespace>();
   const seenWhole = new Set([own]);
 
@@ -27,16 +27,20 @@ export async function listOtherMountNamespaces(): Promise<{ namespaces: MountNam
     if (namespace !== undefined && seenWhole.has(namespace)) return;
     const rawMountinfo = readMountinfoIfAlive(pid);
     if (!rawMountinfo) return;
-    if (namespace === undefined && ownIds.size === 0)
-      for (const id of idsIn(readRawMountinfo(hostPid()))) ownIds.add(id);
+    const isOpen = namespace !== undefined;
+    if (!isOpen) ownIds ??= new Set(idsIn(readRawMountinfo(hostPid())));
     // No two namespaces share a mount id, so the first one names the table, even where the link may not be read.
     const firstId = rawMountinfo.slice(0, rawMountinfo.indexOf(' '));
-    if (!ownIds.has(firstId) && !found.get(firstId)?.isOpen && (namespace !== undefined || !found.has(firstId)))
-      found.set(firstId, { pid, isOpen: namespace !== undefined, rawMountinfo });
-    // A process in a chroot shows only the mounts below its root, so the search goes on past it.
-    if (namespace !== undefined && readProcLink(`${pid}/root`) === '/') seenWhole.add(namespace);
+    if (!ownIds?.has(firstId) && isBetterWayIn(isOpen, found.get(firstId)))
+      found.set(firstId, { pid, isOpen, rawMountinfo });
+    // A process in a chroot shows only the mounts below its root (proc_pid_mountinfo(5)), so the search goes on past it.
+    if (isOpen && readProcLink(`${pid}/root`) === '/') seenWhole.add(namespace);
   });
   return { namespaces: [...found.values()], hidden };
+}
+
+function isBetterWayIn(isOpen: boolean, known: MountNamespace | undefined): boolean {
+  return !known || (isOpen && !known.isOpen);
 }
 
 function readUnlessDenied(link: string): string | undefined {
@@ -52,7 +56,7 @@ function idsIn(rawMountinfo: string): string[] {
   return rawMountinfo.match(/^\d+/gm) ?? [];
 }
 
-/** Undefined for a process that has gone. For one that is going, the kernel says EINVAL. */
+/** Undefined for a process that has gone. For one that is going, the kernel says EINVAL (mounts_open_common, in fs/proc_namespace.c). */
 export function readMountinfoIfAlive(pid: number): string | undefined {
   try {
     return readRawMountinfo(pid);

@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { judgeAutomount } from '../../../../lib/nfs/deciding/automount.ts';
+import { diagnoseAutomount } from '../../../../lib/nfs/deciding/automount.ts';
 import { mountOf } from '../../../support/mounts.ts';
 
 test('an automount is idle only if nothing is known against it', () => {
@@ -19,6 +19,6 @@ test('an automount is idle only if nothing is known against it', () => {
     [{ unit: 'no bus' }, 'denied'],
   ]) {
     const automount = { mount: mountOf({ fstype: 'autofs' }), definition: { source: 'filer:/srv' } };
-    assert.equal(judgeAutomount({ ...automount, ...facts }).status, status, JSON.stringify(facts));
+    assert.equal(diagnoseAutomount({ ...automount, ...facts }).status, status, JSON.stringify(facts));
   }
 });

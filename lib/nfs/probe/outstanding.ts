@@ -4,12 +4,12 @@ import { lstatSync, readdirSync, readFileSync, renameSync, rmSync, writeFileSync
 import { join } from 'node:path';
 import { Failure } from '../../diag/errors.ts';
 import { faultPoint } from '../../diag/faults.ts';
-import { type ProcessIdentity, readIfRunning } from '../../proc/stat.ts';
+import { type ProcessIdentity, type ProcessStat, readIfRunning } from '../../proc/stat.ts';
 import { monotonicMs } from '../../sys/clock.ts';
 import { makePrivateFolderSync } from '../../sys/files.ts';
 import type { Step } from './protocol.ts';
 
-const LEDGER_VERSION = 1;
+const VERSION = 1;
 /** On a busy host, ending a thread may take this long, and a whole helper this long at most. */
 const DYING_MS_A_THREAD = 2;
 export const DYING_MS = 1000;
@@ -30,7 +30,7 @@ export interface OutstandingProbe {
 /** Until a path has been followed, only its name can tie it to an earlier probe. */
 export const linkKey = (rawPath: string) => `link ${rawPath}`;
 
-export interface Ledger {
+export interface OutstandingProbes {
   /** By key: a probe that is waiting. No second one may start. */
   waiting: Map<string, OutstandingProbe>;
   /** Keys of which some, but it is not known which, have a probe that SIGKILL could not end. */
@@ -39,7 +39,7 @@ export interface Ledger {
   hasDyingHelper?: boolean;
 }
 
-export function prepareLedgerFolder(): string {
+export function prepareRuntimeFolder(): string {
   const uid = process.geteuid?.();
   const folder =
     process.env.RUNTIME_DIRECTORY?.split(':')[0] || (uid === 0 ? '/run/nfscheck' : `/dev/shm/nfscheck-${uid}`);
@@ -54,46 +54,68 @@ export function prepareLedgerFolder(): string {
   }
 }
 
-export function writeLedgerEntry(folder: string, helper: ProcessIdentity, probes: OutstandingProbe[]): void {
+export function writeOutstanding(folder: string, helper: ProcessIdentity, probes: OutstandingProbe[]): void {
   const path = join(folder, `probes-${helper.pid}-${helper.startTicks}`);
   beforeAccess();
-  writeFileSync(`${path}.tmp`, JSON.stringify({ version: LEDGER_VERSION, atMs: monotonicMs(), probes }), {
+  writeFileSync(`${path}.tmp`, JSON.stringify({ version: VERSION, atMs: monotonicMs(), probes }), {
     mode: 0o600,
   });
   renameSync(`${path}.tmp`, path);
 }
 
-/** Also clears away the files of helpers that have gone. */
-export function readLedger(folder: string, ignoredPids: number[], keyOf: (rawPath: string) => string): Ledger {
-  const ledger: Ledger = { waiting: new Map(), suspects: new Set() };
-  beforeAccess();
-  for (const name of readdirSync(folder)) {
-    const [, pid, startTicks, isTemporary] = /^probes-(\d+)-(\d+)(\.tmp)?$/.exec(name) ?? [];
-    if (pid === undefined || ignoredPids.includes(Number(pid))) continue;
-    const helper = readIfRunning({ pid: Number(pid), startTicks: Number(startTicks) });
-    if (!helper) rmSync(join(folder, name), { force: true });
-    if (!helper || isTemporary) continue;
-    const { probes, atMs } = readEntry(join(folder, name));
-    const dyingMs = Math.min(DYING_MS, probes.length * DYING_MS_A_THREAD);
-    if (helper.state === 'Z' && monotonicMs() - atMs < dyingMs) ledger.hasDyingHelper = true;
-    // Of a killed helper, the main thread is a zombie and the rest are the calls that would not die.
-    const isCertain =
-      helper.state !== 'Z' || helper.threads > probes.length || new Set(probes.map(({ server }) => server)).size === 1;
-    for (const probe of probes) {
-      for (const key of probe.link ? [keyOf(probe.link.to), linkKey(probe.link.from)] : [probe.key]) {
-        if (!isCertain) ledger.suspects.add(key);
-        else if (probe.sinceMs <= (ledger.waiting.get(key) ?? probe).sinceMs) ledger.waiting.set(key, probe);
-      }
-    }
-  }
-  return ledger;
+/** A helper that still exists, and what its file says. */
+export interface HelperNote {
+  helper: Pick<ProcessStat, 'state' | 'threads'>;
+  probes: OutstandingProbe[];
+  /** Since the file was last written, which a helper does as it is killed. */
+  ageMs: number;
 }
 
-/** `atMs` is when it was last written, which a helper does as it is killed. */
+/** Also clears away the files of helpers that have gone. */
+export function readHelperNotes(folder: string, ignoredPid: number | undefined): HelperNote[] {
+  beforeAccess();
+  return readdirSync(folder).flatMap((name) => {
+    const [, pid, startTicks, isTemporary] = /^probes-(\d+)-(\d+)(\.tmp)?$/.exec(name) ?? [];
+    if (pid === undefined || Number(pid) === ignoredPid) return [];
+    const helper = readIfRunning({ pid: Number(pid), startTicks: Number(startTicks) });
+    if (!helper) rmSync(join(folder, name), { force: true });
+    if (!helper || isTemporary) return [];
+    const { probes, atMs } = readEntry(join(folder, name));
+    return [{ helper, probes, ageMs: monotonicMs() - atMs }];
+  });
+}
+
+/** A pure function. */
+export function findOutstanding(notes: HelperNote[], keyOf: (rawPath: string) => string): OutstandingProbes {
+  const keysOf = ({ key, link }: OutstandingProbe) => (link ? [keyOf(link.to), linkKey(link.from)] : [key]);
+  const certain = notes.filter(showsWhichWait).flatMap(({ probes }) => probes);
+  const doubtful = notes.filter((note) => !showsWhichWait(note)).flatMap(({ probes }) => probes);
+  const oldestLast = certain.toSorted((a, b) => b.sinceMs - a.sinceMs);
+  return {
+    waiting: new Map(oldestLast.flatMap((probe) => keysOf(probe).map((key) => [key, probe]))),
+    suspects: new Set(doubtful.flatMap(keysOf)),
+    hasDyingHelper: notes.some(isDying),
+  };
+}
+
+/**
+ * Of a killed helper, the main thread is a zombie and the rest are the calls that would not die. A leader is not
+ * reaped before its threads (delay_group_leader, in linux/sched/signal.h).
+ */
+function showsWhichWait({ helper, probes }: HelperNote): boolean {
+  return (
+    helper.state !== 'Z' || helper.threads > probes.length || new Set(probes.map(({ server }) => server)).size === 1
+  );
+}
+
+function isDying({ helper, probes, ageMs }: HelperNote): boolean {
+  return helper.state === 'Z' && ageMs < Math.min(DYING_MS, probes.length * DYING_MS_A_THREAD);
+}
+
 function readEntry(path: string): { probes: OutstandingProbe[]; atMs: number } {
   try {
     const { version, probes, atMs = 0 } = JSON.parse(readFileSync(path, 'utf8'));
-    return { probes: version === LEDGER_VERSION && Array.isArray(probes) ? probes : [], atMs };
+    return { probes: version === VERSION && Array.isArray(probes) ? probes : [], atMs };
   } catch {
     return { probes: [], atMs: 0 };
   }

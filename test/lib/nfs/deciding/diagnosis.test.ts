@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { judge } from '../../../../lib/nfs/deciding/outcome.ts';
+import { diagnose } from '../../../../lib/nfs/deciding/diagnosis.ts';
 import { MountView } from '../../../../lib/nfs/reading/mount-view.ts';
 import { DEFAULT_CHECK } from '../../../../lib/nfs/settings.ts';
 import { tableOf } from '../../../support/mounts.ts';
@@ -11,7 +11,7 @@ const PARENT = [2, 1, '/a', 'nfs'];
 function statusOf({ path, origin = 'found', before, after = before, answer }) {
   const views = { before: new MountView(tableOf(ROOT, ...before)), after: new MountView(tableOf(ROOT, ...after)) };
   const result = { rawPath: path, copies: [], answer: { errnos: { stat: 0 }, latencyMs: 1, ...answer } };
-  return judge({ path, rawPath: path, origin }, result, views, { ...DEFAULT_CHECK, types: ['nfs', 'cifs'] })?.status;
+  return diagnose({ path, rawPath: path, origin }, result, views, { ...DEFAULT_CHECK, types: ['nfs', 'cifs'] })?.status;
 }
 
 test('a mount that goes from inside another is reported, and one that was simply unmounted is not', () => {
@@ -42,7 +42,7 @@ test('a submount that goes with its folder is retired, and one that takes no wri
     before.at('/a/b').source = source;
     const views = { before: new MountView(before), after: new MountView(isLeft ? before : after) };
     const result = { rawPath: '/a/b', copies: [], answer: { errnos: { stat: 0 }, latencyMs: 1, ...answer } };
-    return judge({ path: '/a/b', origin: 'found' }, result, views, DEFAULT_CHECK)?.status;
+    return diagnose({ path: '/a/b', origin: 'found' }, result, views, DEFAULT_CHECK)?.status;
   };
   const space = { totalBytes: 9, freeBytes: 0, totalInodes: 0, freeInodes: 0 };
   assert.equal(statusWith('s/b', false, { missing: '/a/b' }), undefined);

@@ -8,12 +8,12 @@ import type { MountView, Place } from '../reading/mount-view.ts';
 import type { Target } from '../reading/targets.ts';
 import { type CheckSettings, warnMsOf } from '../settings.ts';
 import { joinNotes, type MountReport } from '../status.ts';
-import { judgeAutomount } from './automount.ts';
+import { diagnoseAutomount } from './automount.ts';
 import { classify, type Finding } from './classify.ts';
 import { describeShortage } from './space.ts';
 
 /** What became of one probe. */
-export interface Outcome extends Finding, Pick<MountReport, 'source' | 'fstype' | 'hint'> {
+export interface Diagnosis extends Finding, Pick<MountReport, 'source' | 'fstype' | 'hint'> {
   /** The watched mount that the path is on. */
   place?: Place;
   /** The mount that the kernel dropped under our probe. */
@@ -29,10 +29,15 @@ export interface Views {
 }
 
 /** Puts a probe's result beside the mount tables. Undefined for a mount that was found, and has since been unmounted or retired. */
-export function judge(target: Target, result: ProbeResult, views: Views, settings: CheckSettings): Outcome | undefined {
+export function diagnose(
+  target: Target,
+  result: ProbeResult,
+  views: Views,
+  settings: CheckSettings,
+): Diagnosis | undefined {
   const resolved = posix.resolve(fromRaw(result.rawPath));
   if (hasLostItsEntrance(target, views) && views.after !== views.before)
-    return result.answer?.missing ? undefined : judge(target, result, { ...views, after: views.before }, settings);
+    return result.answer?.missing ? undefined : diagnose(target, result, { ...views, after: views.before }, settings);
   const place = views.after.at(resolved);
   const finding = classify(result, { timeoutMs: settings.timeoutMs, warnMs: warnMsOf(settings) });
   const vanished = result.answer && findVanished(resolved, views, settings);
@@ -47,7 +52,16 @@ export function judge(target: Target, result: ProbeResult, views: Views, setting
       fstype: place.mount.fstype,
       ...onMount(place, result, finding, settings),
     };
-  if (target.origin === 'found') return undefined;
+  return target.origin === 'found' ? undefined : offWatchedMounts(target, place, result, finding, settings);
+}
+
+function offWatchedMounts(
+  target: Target,
+  place: Place | undefined,
+  result: ProbeResult,
+  finding: Finding,
+  settings: CheckSettings,
+): Diagnosis {
   // A link that we may not follow could lead anywhere.
   if (finding.status === 'denied' && target.origin === 'named')
     return { source: undefined, fstype: undefined, ...finding };
@@ -74,13 +88,16 @@ function onMount({ mount, pid }: Place, { answer }: ProbeResult, finding: Findin
   if (mount.isReadOnly)
     return { ...finding, detail: joinNotes(finding.detail, settings.write && 'mounted read-only, so not written to') };
   const shortage = answer?.space && describeShortage(answer.space, settings.minFreePercent);
-  // The table calls a submount writable whenever its parent is, even a snapshot.
+  // The table calls a submount writable whenever its parent is, even a snapshot (nfs_d_automount, in fs/nfs/namespace.c).
   if (answer?.refusesWrites && (shortage || settings.write))
     return { ...finding, detail: joinNotes(finding.detail, 'a submount that takes no writes from us', shortage) };
   return shortage ? { ...finding, status: 'full', detail: joinNotes(shortage, finding.detail) } : finding;
 }
 
-/** When a server no longer has a folder as the kernel knew it, looking it up detaches whatever is mounted on it. */
+/**
+ * When a server no longer has a folder as the kernel knew it, looking it up detaches whatever is mounted on it
+ * (d_invalidate, in fs/dcache.c).
+ */
 function findVanished(path: string, { before, after }: Views, { types }: CheckSettings): Place | undefined {
   const place = before.at(path);
   if (!place || !isOfType(place.mount.fstype, types)) return undefined;
@@ -98,7 +115,7 @@ function isRetired({ mount, pid }: Place, { origin }: Target, { answer }: ProbeR
   return origin === 'found' && answer?.missing !== undefined && before.tableOf(pid).isSubmount(mount);
 }
 
-function ofVanished(vanished: Place): Outcome {
+function ofVanished(vanished: Place): Diagnosis {
   const { source, fstype } = vanished.mount;
   const hint =
     'the server has changed what is at that folder: check that its file system is mounted and exported there, before anything writes to this path';
@@ -111,7 +128,7 @@ function ofVanished(vanished: Place): Outcome {
   };
 }
 
-function ofAutomount({ definition }: Target, { mount }: Place, { answer }: ProbeResult, finding: Finding): Outcome {
+function ofAutomount({ definition }: Target, { mount }: Place, { answer }: ProbeResult, finding: Finding): Diagnosis {
   const shown = { source: definition?.source, fstype: 'autofs' };
   const daemon = daemonTrouble(mount);
   const isMap = mount.options.has('indirect');
@@ -120,7 +137,7 @@ function ofAutomount({ definition }: Target, { mount }: Place, { answer }: Probe
       source: mount.source,
       fstype: 'autofs',
       latencyMs: undefined,
-      ...judgeAutomount({ mount, definition, daemon }),
+      ...diagnoseAutomount({ mount, definition, daemon }),
     };
   if (!isAnswered(finding)) {
     const detail = `the automount ${finding.status === 'hung' ? 'is still trying' : 'failed'} (${finding.detail})`;
