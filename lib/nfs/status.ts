@@ -1,6 +1,6 @@
 import type { Whereabouts } from '../proc/containers/whereabouts.ts';
 
-/** Each status, and the exit status that monitoring plugins give it. */
+/** Each status, and the exit status that monitoring plugins give it ("Plugin Return Codes", in Nagios's plugin guidelines). */
 export const SEVERITY = {
   ok: 0,
   idle: 0,

@@ -1,5 +1,5 @@
 // When an NFSv4 server forgets a client's lease, the mount recovers, but each holder of a lock gets EIO from that file
-// until it opens it again. Only the kernel's log tells.
+// until it opens it again. Only the kernel's log tells. See "Lost locks" in fcntl(2).
 import { forEachDescriptor } from '../../proc/fd.ts';
 import { KernelLog } from '../../proc/kernel-log.ts';
 import { deviceFromHex } from '../../proc/mounts/devices.ts';
@@ -13,7 +13,7 @@ import { parseSource } from '../reading/sources.ts';
 
 /** How long a loss is told of when no holder is in sight. */
 const NEWS_MS = 600_000;
-/** USER_HZ is 100 on every architecture that Node runs on. */
+/** USER_HZ is 100 on every architecture that Node runs on (asm-generic/param.h). */
 const MS_A_TICK = 10;
 const MAX_HOLDERS_NAMED = 5;
 
@@ -95,6 +95,7 @@ function describeLoss(holders: LockHolder[]): string {
     : `${news}: restart ${listSome(names, MAX_HOLDERS_NAMED)}, which may have held one and would then get I/O errors`;
 }
 
+// proc_locks(5):
 // 1: FLOCK  ADVISORY  WRITE 812 00:2f:13 0 EOF     in fdinfo after "lock:\t"; a waiter has "->" before its kind
 function parseLocks(text: string): { device: string; identity: string }[] {
   const lines = [...text.matchAll(/\d: (?:FLOCK|POSIX|OFDLCK) +\w+ +\w+ (-?\d+ ([\da-f]+:[\da-f]+):\d+)/g)];

@@ -4,7 +4,10 @@ import { originOf } from '../reading/copies.ts';
 import { isNfs } from '../reading/mount-table.ts';
 import { parseSource } from '../reading/sources.ts';
 
-/** The groups of NFS mounts that show one folder. The kernel gives all of a group the source of its first. */
+/**
+ * The groups of NFS mounts that show one folder. The kernel gives all of a group the source of its first (nfs_get_root,
+ * in fs/nfs/getroot.c).
+ */
 export function findTwins(mounts: Mount[]): Mount[][] {
   return [...groupBy(mounts.filter(isNfs), originOf).values()].filter((group) => group.length > 1);
 }

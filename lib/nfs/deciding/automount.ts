@@ -11,7 +11,7 @@ export function reportAutomount(facts: AutomountFacts): MountReport {
   return { path: mount.path, source, fstype: 'autofs', latencyMs: undefined, ...diagnoseAutomount(facts) };
 }
 
-export function diagnoseAutomount({ mount, definition, daemon, unit, server }: AutomountFacts): Verdict {
+export function diagnoseAutomount({ mount, definition, daemon, unit, unitFailure, server }: AutomountFacts): Verdict {
   const broken = (why: string, hint?: string): Verdict => ({
     status: 'unreachable',
     detail: `the automount cannot work: ${why}`,
@@ -25,9 +25,9 @@ export function diagnoseAutomount({ mount, definition, daemon, unit, server }: A
   if (server === 'unknown name') return broken(`the name ${host} does not resolve`, 'check the name, and DNS');
   if (typeof server === 'object' && !isThere(server))
     return broken('its server does not answer', hintForServer(server));
-  if (typeof unit === 'object' && unit.loadState !== 'loaded')
+  if (unit && unit.loadState !== 'loaded')
     return broken(`${unit.name} is ${unit.loadState}`, `see systemctl status '${unit.name}'`);
-  if (typeof unit === 'object' && unit.activeState === 'failed') {
+  if (unit?.activeState === 'failed') {
     const detail = `the automount failed when it was last tried (${unit.name}: ${unit.result})`;
     return {
       status: 'unreachable',
@@ -37,8 +37,8 @@ export function diagnoseAutomount({ mount, definition, daemon, unit, server }: A
   }
   if (server === 'no lookup')
     return { status: 'denied', detail: `an automount, but the name ${host} could not be looked up` };
-  if (typeof unit === 'string')
-    return { status: 'denied', detail: `an automount, but systemd could not be asked about it: ${unit}` };
+  if (unitFailure !== undefined)
+    return { status: 'denied', detail: `an automount, but systemd could not be asked about it: ${unitFailure}` };
 
   if (mount.options.has('indirect'))
     return { status: 'idle', detail: 'an automount map; its folders are mounted when they are used' };

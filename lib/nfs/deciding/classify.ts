@@ -54,12 +54,13 @@ export function classifyAnswer({ errnos, latencyMs, note }: ProbeAnswer, warnMs:
   if (ours) throw new Failure('cannot probe', ours.detail);
 
   const failure =
-    // Opening says ESTALE when a soft mount times out, too. From the other calls it means what it says.
+    // Opening says ESTALE when a soft mount times out, too (nfs_weak_revalidate, in fs/nfs/dir.c).
+    // From the other calls it means what it says.
     find('stale', (errno, call) => errno === ESTALE && call !== 'opendir' && call !== 'read') ??
     find('unreachable', (errno) => ![ESTALE, ...REFUSALS, ...NO_ROOM].includes(errno)) ??
     find('stale', (errno) => errno === ESTALE) ??
     find('full', (errno) => NO_ROOM.includes(errno)) ??
-    // A refused opendir alone is root squashing: statfs has been to the server and back.
+    // A refused opendir alone is root squashing (exports(5)): statfs has been to the server and back.
     find('denied', (_, call) => call !== 'opendir');
   if (failure) return failure;
 

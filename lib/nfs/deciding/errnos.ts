@@ -1,14 +1,14 @@
 import { constants } from 'node:os';
 import { getSystemErrorMap } from 'node:util';
 
-/** With those of Linux that Node has no names for. */
+/** With those of Linux that Node has no names for, from asm-generic/errno.h. */
 export const ERRNO = {
   ...constants.errno,
   ENOKEY: 126,
   EKEYEXPIRED: 127,
   EKEYREVOKED: 128,
   EKEYREJECTED: 129,
-  /** The kernel's own, which `umount -f` lets out. */
+  /** The kernel's own (linux/errno.h), which `umount -f` lets out. */
   ERESTARTSYS: 512,
 };
 

@@ -41,7 +41,8 @@ export async function compareWithFstab(mount: Mount, entry: MountDefinition, fac
   // A bind mount is read-only whenever what it is bound from is.
   if (!mount.isReadOnly || wantsReadOnly || isBind(entry))
     return { detail: joinNotes(wantsReadOnly && !mount.isReadOnly && 'writable, though fstab says ro', doubt) };
-  // A sandbox such as ProtectSystem=strict sets the flag of its own copy, and leaves the file system's options alone.
+  // A sandbox such as ProtectSystem=strict (systemd.exec(5)) sets the flag of its own copy,
+  // and leaves the file system's options alone.
   if (!mount.options.has('ro') && facts.mayBeSandboxed?.(mount))
     return { detail: joinNotes('read-only from here, as in a sandbox', doubt) };
   return { kind: 'read-only', detail: joinNotes('mounted read-only, but fstab wants it writable', doubt) };

@@ -4,12 +4,13 @@ import { splitEntrance } from '../../proc/mounts/entrance.ts';
 import type { Mount } from '../../proc/mounts/mountinfo.ts';
 import type { BudgetPolicy } from '../../service/state/budget.ts';
 import type { StoredBudget } from '../../service/state/stored-budget.ts';
-import { findBoundServices, queueRestart } from '../../service/systemd/mount-units.ts';
+import { findBoundServices, mountUnitName } from '../../service/systemd/mount-units.ts';
+import { isJobConflict, queueJob } from '../../service/systemd/systemctl.ts';
 import { monotonicMs } from '../../sys/clock.ts';
 import type { Slots } from '../../sys/slots.ts';
 import { listSome } from '../../text/printable.ts';
 import { MountChecker } from '../checker.ts';
-import { type MountDefinition, mountUnitName } from '../reading/definitions.ts';
+import type { MountDefinition } from '../reading/definitions.ts';
 import { isOfType, isPartOf, MountTable } from '../reading/mount-table.ts';
 import { isExcluded } from '../reading/targets.ts';
 import type { CheckSettings } from '../settings.ts';
@@ -56,7 +57,8 @@ export class Cure {
 
   constructor(context: CureContext, check: CheckSettings, heal: HealSettings) {
     this.#context = context;
-    this.#check = { ...check, fstab: undefined, write: false };
+    // No check waits for a cure's probes, so on a slow host they get as long as its other steps.
+    this.#check = { ...check, timeoutMs: Math.max(check.timeoutMs, heal.timeoutMs), fstab: undefined, write: false };
     this.#heal = heal;
   }
 
@@ -127,7 +129,10 @@ export class Cure {
   /** Gives what is left for the operator to do. */
   async #replace(mount: Mount, replacement: Replacement | undefined): Promise<string[]> {
     const { path } = mount;
-    const services = await findBoundServices(mountUnitName(path), QUERY_DEADLINE_MS, this.#context.stop);
+    const services = await findBoundServices(mountUnitName(path), {
+      deadlineMs: QUERY_DEADLINE_MS,
+      signal: this.#context.stop,
+    });
     this.#context.busy.add(path);
     try {
       await this.#spendIfStillStale(mount);
@@ -144,7 +149,8 @@ export class Cure {
   async #spendIfStillStale(mount: Mount): Promise<void> {
     const { budget, stop } = this.#context;
     const spend = budget.spend(mount.path, this.#heal.budget, monotonicMs());
-    await budget.save();
+    const refusal = await budget.claim([spend], this.#heal.budget);
+    if (refusal) throw new Refused(refusal.reason);
     // The last thing before the swap: a mount that has hung meanwhile may hold unflushed writes.
     const status = await this.#statusOf(mount.path);
     const isSameMount = isStillThere(mount);
@@ -209,10 +215,17 @@ function isStillThere({ path, id, device }: Mount): boolean {
   return now?.id === id && now.device === device;
 }
 
-/** `BindsTo=` says that a service lives and dies with its mount, but systemd has not seen this one go. */
+/**
+ * `BindsTo=` says that a service lives and dies with its mount (systemd.unit(5)), but systemd has not seen this one go.
+ * One that is stopped, or that somebody is stopping, stays so.
+ */
 async function restartAll(services: string[]): Promise<string[]> {
   const failed: string[] = [];
-  for (const service of services) await queueRestart(service, QUERY_DEADLINE_MS).catch(() => failed.push(service));
+  for (const name of services) {
+    await queueJob('try-restart', { name }, { deadlineMs: QUERY_DEADLINE_MS }).catch((error) => {
+      if (!isJobConflict(error)) failed.push(name);
+    });
+  }
   return listed('These are bound to it, and could not be restarted', failed);
 }
 

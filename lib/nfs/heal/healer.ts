@@ -19,6 +19,16 @@ const OUTCOMES: Record<HealOutcome, [level: Level, verdict: string]> = {
   failed: ['error', 'could not be remounted:'],
 };
 
+/** It never rejects. */
+export type RunCure = (
+  path: string,
+  context: CureContext,
+  check: CheckSettings,
+  heal: HealSettings,
+) => Promise<HealResult>;
+
+const runCure: RunCure = (path, context, check, heal) => new Cure(context, check, heal).run(path);
+
 /** Starts a cure for each stale mount, beside the checks. */
 export class Healer {
   /** Paths that checks should leave alone for the moment. */
@@ -26,10 +36,12 @@ export class Healer {
   /** The last attempt on each mount that is still broken. */
   readonly attempts = new Map<string, { atMs: number; result?: HealResult; running?: Promise<void> }>();
   readonly #context: CureContext;
+  readonly #cure: RunCure;
   readonly #slots = new Slots('remount', 2);
   readonly #stop = new AbortController();
 
-  constructor(budget: StoredBudget, vetting: Vetting) {
+  constructor(budget: StoredBudget, vetting: Vetting, cure = runCure) {
+    this.#cure = cure;
     this.#context = { budget, vetting, busy: this.busy, turns: new Slots('swap', 1), stop: this.#stop.signal };
   }
 
@@ -38,26 +50,33 @@ export class Healer {
     const paths = new Set(stale.map(({ report }) => report.path));
     keepKeys(this.attempts, (path) => this.attempts.get(path)?.running !== undefined || paths.has(path));
     if (!heal) return;
-    for (const path of paths) {
-      const last = this.attempts.get(path);
-      if (last && (last.running || monotonicMs() - last.atMs < heal.budget.cooldownMs)) continue;
-      const running = this.#slots
-        .run(() => new Cure(this.#context, check, heal).run(path))
-        .then((result) => {
-          this.attempts.set(path, {
-            atMs: result ? monotonicMs() : Number.NEGATIVE_INFINITY,
-            result: result ?? last?.result,
-          });
-          if (result && (result[0] === 'remounted' || result[1] !== last?.result?.[1])) say(path, result);
-        });
-      this.attempts.set(path, { atMs: monotonicMs(), result: last?.result, running });
-    }
+    for (const path of paths) if (this.#isDue(path, heal)) this.#start(path, check, heal);
   }
 
   async stop(): Promise<void> {
     this.#stop.abort();
     await Promise.all([...this.attempts.values()].map(({ running }) => running));
   }
+
+  #isDue(path: string, { budget }: HealSettings): boolean {
+    const last = this.attempts.get(path);
+    return !last || (!last.running && monotonicMs() - last.atMs >= budget.cooldownMs);
+  }
+
+  #start(path: string, check: CheckSettings, heal: HealSettings): void {
+    const earlier = this.attempts.get(path)?.result;
+    const finish = (result: HealResult) => {
+      // An attempt that came to nothing starts no cool-down.
+      this.attempts.set(path, { atMs: result ? monotonicMs() : Number.NEGATIVE_INFINITY, result: result ?? earlier });
+      if (result && isNews(result, earlier)) say(path, result);
+    };
+    const running = this.#slots.run(() => this.#cure(path, this.#context, check, heal)).then(finish);
+    this.attempts.set(path, { atMs: monotonicMs(), result: earlier, running });
+  }
+}
+
+function isNews([outcome, detail]: NonNullable<HealResult>, earlier: HealResult): boolean {
+  return outcome === 'remounted' || detail !== earlier?.[1];
 }
 
 function say(path: string, [outcome, detail]: NonNullable<HealResult>): void {

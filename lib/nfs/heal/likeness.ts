@@ -6,7 +6,7 @@ const SIZE_TOLERANCE = 0.1;
 
 /** What a mount looks like from its top folder. */
 export interface Likeness extends TopFolder {
-  /** What an NFS server calls the file system. It stays the same for whatever is exported with one `fsid=`. */
+  /** What an NFS server calls the file system. It stays the same for whatever is exported with one `fsid=` (exports(5)). */
   fsid?: string;
 }
 

@@ -1,6 +1,7 @@
 import { describeError, Failure } from '../../diag/errors.ts';
 import { channel } from '../../diag/log/channel.ts';
 import type { StateFolder } from '../../service/state/state-folder.ts';
+import { isLate } from '../../sys/deadline.ts';
 import { isAlike, isLikeness, type Likeness } from './likeness.ts';
 
 const log = channel('nfs.heal');
@@ -24,6 +25,7 @@ export class MountMemory {
   #loading: Promise<void> | undefined;
   #saving: Promise<void> | undefined;
   #hasRead = false;
+  #wasLate = false;
   #hasWarned = false;
 
   constructor(folder: StateFolder) {
@@ -31,8 +33,16 @@ export class MountMemory {
   }
 
   load(): Promise<void> {
-    this.#loading ??= this.#attempt(() => this.#merge());
+    this.#loading ??= this.#attempt(async () => {
+      const setAside = (newName: string) => this.#folder.rename(FILE, newName);
+      await this.#merge(await this.#folder.read(FILE), setAside);
+    });
     return this.#loading;
+  }
+
+  /** The disk has yet to answer. Until it does, that nothing is recalled means nothing. */
+  get isAwaited(): boolean {
+    return this.#wasLate && !this.#hasRead;
   }
 
   /** By the path alone: what was healthy there is what programs expect, however its source is spelt. */
@@ -49,7 +59,7 @@ export class MountMemory {
       this.#entries.set(path, { path, source, likeness });
       this.#unsaved.add(path);
     }
-    if (this.#unsaved.size === 0) return;
+    if (this.#unsaved.size === 0 && !this.isAwaited) return;
     const current = new Set(healthy.map(({ path }) => path));
     this.#saving ??= this.#attempt(() => this.#save(current)).finally(() => {
       this.#saving = undefined;
@@ -60,21 +70,23 @@ export class MountMemory {
     await this.#saving;
   }
 
+  /** The file is read again, since a second daemon may share the folder. All this happens even if the disk is late. */
   async #save(current: Set<string>): Promise<void> {
-    // The file is read again each time, since a second daemon may share the folder.
-    await this.#merge();
-    const former = [...this.#entries.keys()].filter((path) => !current.has(path));
-    for (const path of former.slice(0, -MAX_FORMER_MOUNTS)) this.#entries.delete(path);
-    const written = new Map(this.#entries);
-    await this.#folder.write(FILE, `${JSON.stringify({ version: VERSION, mounts: [...written.values()] })}\n`);
+    let written = new Map<string, Entry>();
+    await this.#folder.update(FILE, async (text, setAside) => {
+      await this.#merge(text, setAside);
+      const former = [...this.#entries.keys()].filter((path) => !current.has(path));
+      for (const path of former.slice(0, -MAX_FORMER_MOUNTS)) this.#entries.delete(path);
+      written = new Map(this.#entries);
+      return `${JSON.stringify({ version: VERSION, mounts: [...written.values()] })}\n`;
+    });
     for (const path of this.#unsaved) if (written.get(path) === this.#entries.get(path)) this.#unsaved.delete(path);
   }
 
-  async #merge(): Promise<void> {
-    const text = await this.#folder.read(FILE);
+  async #merge(text: string | undefined, setAside: (newName: string) => Promise<void>): Promise<void> {
     const stored = text === undefined ? [] : parseMemory(text, `${this.#folder.path}/${FILE}`);
     if (!stored) {
-      await this.#folder.rename(FILE, `${FILE}.damaged`);
+      await setAside(`${FILE}.damaged`);
       log.warning(`${this.#folder.path}/${FILE} is damaged; it is now ${FILE}.damaged, and mounts are learnt afresh`);
     }
     // What was seen while the file could not be read was compared with nothing, and must not replace it.
@@ -89,8 +101,11 @@ export class MountMemory {
     try {
       await work();
     } catch (error) {
-      const warning = `${describeError(error)}; going on, but a restart will forget what the mounts look like (see --state-dir)`;
-      if (!this.#hasWarned) log.warning(warning, { event: 'state-failed' });
+      this.#wasLate = isLate(error);
+      const loss = this.#wasLate
+        ? 'going on, and what the mounts look like will be read and stored when the disk answers'
+        : 'going on, but a restart will forget what the mounts look like (see --state-dir)';
+      if (!this.#hasWarned) log.warning(`${describeError(error)}; ${loss}`, { event: 'state-failed' });
       this.#hasWarned = true;
     }
   }

@@ -1,9 +1,9 @@
 import type { Mount } from '../../proc/mounts/mountinfo.ts';
-import { readLastingUnit } from '../../service/systemd/mount-units.ts';
+import { mountUnitName, readLastingUnit } from '../../service/systemd/mount-units.ts';
 import { monotonicMs } from '../../sys/clock.ts';
 import { hasSource } from '../deciding/mismatch.ts';
 import { daemonTrouble } from '../reading/automounts.ts';
-import { mountUnitName, parseMountUnit, readFstab, readSourcesAsGiven } from '../reading/definitions.ts';
+import { parseMountUnit, readFstab, readSourcesAsGiven } from '../reading/definitions.ts';
 import type { MountTable } from '../reading/mount-table.ts';
 import { Servers } from '../reading/servers.ts';
 import type { RecipeFacts } from './recipe.ts';
@@ -26,10 +26,10 @@ export async function readRecipeFacts(mount: Mount, table: MountTable, stop: Abo
   return { mount, table, candidates, lacksDaemon };
 }
 
-/** The unit first. fstab may have several lines for one mount point, of which systemd takes only the first. */
+/** The unit first. fstab may have several lines for one mount point, of which systemd takes only the first (its fstab-generator.c). */
 async function readDefinitions(path: string, stop: AbortSignal) {
   const unit = mountUnitName(path);
-  const text = await readLastingUnit(unit, QUERY_DEADLINE_MS, stop);
+  const text = await readLastingUnit(unit, { deadlineMs: QUERY_DEADLINE_MS, signal: stop });
   const lines = (await readFstab())?.entries.filter((entry) => entry.path === path) ?? [];
   return [
     ...(text === undefined ? [] : [{ ...parseMountUnit(text, path), unit }]),

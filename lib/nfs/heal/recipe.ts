@@ -64,6 +64,7 @@ function mountBy(definition: Candidate, mount: Mount): Recipe {
   const author = unit ?? 'fstab';
   if (hasCloudHelper(definition))
     return refuse(`mount.${fstype} ties its tunnel to the mount point, so stop what uses it and remount it by hand`);
+  // See `user` and `users` in mount(8).
   const implied = options.some((option) => /^users?$/.test(option)) ? ['noexec', 'nosuid', 'nodev'] : [];
   const lost = lostRestrictions(mount, [...options, ...implied]);
   if (lost.length > 0) return refuse(`it is mounted ${lost.join(',')}, and ${author} would mount it without that`);
@@ -80,6 +81,7 @@ function uncover(mount: Mount, route: string): Recipe {
 
 /** Where other mounts of the share show the same folder. One that was remounted may have a new device. */
 function findOrigins(mount: Mount, table: MountTable): string[] {
+  // The kernel marks a bound folder that was removed (dentry_path, in fs/d_path.c).
   const root = mount.root.replace(/\/\/deleted$/, '');
   const isSameShare = (other: Mount) =>
     other.fstype === mount.fstype &&

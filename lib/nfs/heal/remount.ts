@@ -11,7 +11,7 @@ import { isNfs, isOfType } from '../reading/mount-table.ts';
 import type { Likeness } from './likeness.ts';
 import type { Replacement, SwapOrder } from './swap.ts';
 
-/** Options that let mount succeed without mounting, or that only mean something to others. */
+/** Options that let mount succeed without mounting, or that only mean something to others; see nfs(5) and mount(8). */
 const NOT_FOR_US = /^(bg|nofail|noauto|auto|_netdev|retry=.*|comment=.*|[xX]-.*)$/;
 /** The helper gives each of its steps the deadline, and tidies up after one that misses it. It needs the time for that. */
 const SWAP_STEPS = 6;

@@ -25,7 +25,7 @@ export type Replacement =
   | { kind: 'bind'; from: string; flags: string[] };
 
 // Mounts here must not propagate, and /proc is the one mount that is sure to be there and not to be the parent.
-// -n leaves the mount's line in utab as it is, and -c keeps mount from looking at paths.
+// -n leaves the mount's line in utab as it is, and -c keeps mount from looking at paths; see mount(8).
 const SET_UP = `set -e; leaf=$1; shift
 mount -n --make-private /proc
 mount -n -t tmpfs -o mode=700 ${WORKSHOP} /proc/driver
@@ -67,6 +67,9 @@ function findStack({ stale: { id, device, path } }: SwapOrder): { stale: Mount; 
   const stale = table.at(path);
   const beneath = stale && table.above(stale)[0];
   if (stale?.id !== id || stale.device !== device || !beneath) throw new Failure('it has been replaced meanwhile');
+  // It may have come while the trial ran.
+  const inside = table.mounts.find(({ parentId }) => parentId === id);
+  if (inside) throw new Failure(`${inside.path} is mounted inside it, and would be detached too`);
   return { stale, beneath };
 }
 
@@ -107,6 +110,6 @@ async function detach(order: SwapOrder): Promise<void> {
   const { stale, beneath } = findStack(order);
   if (beneath.fstype !== 'autofs' && beneath.path !== stale.path)
     throw new Failure('detaching it would uncover the folder beneath');
-  // Lazily, since a stale mount is usually busy; -c and -i keep umount from looking at it.
+  // Lazily, since a stale mount is usually busy; -c and -i keep umount from looking at it (umount(8)).
   await readTool('umount', ['-n', '-l', '-c', '-i', '--', stale.path], { deadlineMs: order.deadlineMs });
 }

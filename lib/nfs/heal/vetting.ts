@@ -2,6 +2,7 @@ import { describeError } from '../../diag/errors.ts';
 import { channel } from '../../diag/log/channel.ts';
 import { readNfsVolumes } from '../../proc/mounts/nfs-volumes.ts';
 import type { StateFolder } from '../../service/state/state-folder.ts';
+import { isLate } from '../../sys/deadline.ts';
 import { keepKeys } from '../../text/collections.ts';
 import { shellQuote } from '../../text/shell-words.ts';
 import { MountTable } from '../reading/mount-table.ts';
@@ -43,6 +44,8 @@ export class Vetting {
 
   /** Remembers the healthy mounts, and marks the rows of those that show another disk than they used to. */
   async learn(rows: Row[]): Promise<void> {
+    // The wrong disk would pass for healthy. Noting nothing asks for the memory again.
+    if (this.#memory.isAwaited) return this.#memory.note([]);
     const healthy: SeenMount[] = [];
     for (const seen of mountsSeenIn(rows)) {
       const objection = this.#objectionTo(seen);
@@ -59,11 +62,13 @@ export class Vetting {
 
   /** Why the trial mount must not go on this path, and what to do. Undefined if it may. */
   async vet(path: string, source: string, likeness: Likeness): Promise<string | undefined> {
+    if (this.#memory.isAwaited) return 'what it looked like when it was healthy is still being read from the disk';
     const objection = objectionTo(likeness, this.#memory.recall(path)?.likeness);
     if (!objection || (await this.#isAccepted(path, likeness))) return undefined;
+    const accept = `run ${this.#acceptCommand} ${shellQuote(path)}`;
     const remedy = await this.#refusals.refuse({ path, source, objection, likeness }).then(
-      () => `run ${this.#acceptCommand} ${shellQuote(path)}`,
-      (error) => `mount it by hand (${describeError(error)})`,
+      () => accept,
+      (error) => (isLate(error) ? accept : `mount it by hand (${describeError(error)})`),
     );
     return `a new mount of ${source} ${objection}. Check that the server's disk is mounted; if the export is right as it is, ${remedy}`;
   }
@@ -85,14 +90,12 @@ export class Vetting {
   }
 
   /** Only an empty one is surely wrong. One with files may be a share that has moved to a new disk. */
-  async #denounce({ row, path, source, likeness }: SeenMount, objection: string): Promise<void> {
-    const earlier = await this.#refusals.refused(path).catch(() => undefined);
-    const isNoted = earlier?.isMounted && !findOtherDisk(likeness, earlier.likeness);
-    if (!isNoted)
-      await this.#refusals
-        .refuse({ path, source, objection, likeness, isMounted: true })
-        .catch((error) => log.debug(describeError(error)));
-    const firstSeen = isNoted ? earlier.likeness : likeness;
+  async #denounce(seen: SeenMount, objection: string): Promise<void> {
+    const { row, path, likeness } = seen;
+    const firstSeen = await this.#noteRefusal(seen, objection).catch((error) => {
+      log.debug(describeError(error));
+      return likeness;
+    });
     if (firstSeen.hasContent === false && this.#memory.recall(path)?.likeness.hasContent) this.#bare.add(path);
 
     const advice = `check that the server's disk is mounted, and run exportfs -f there; if the export is right as it is, run ${this.#acceptCommand} ${shellQuote(path)}`;
@@ -103,6 +106,14 @@ export class Vetting {
     } else {
       row.cautions = [...(row.cautions ?? []), `it ${objection}: ${advice}`];
     }
+  }
+
+  /** Gives what this disk looked like when it was first refused. A note that cannot be read is not overwritten. */
+  async #noteRefusal({ path, source, likeness }: SeenMount, objection: string): Promise<Likeness> {
+    const earlier = await this.#refusals.refused(path);
+    if (earlier?.isMounted && !findOtherDisk(likeness, earlier.likeness)) return earlier.likeness;
+    await this.#refusals.refuse({ path, source, objection, likeness, isMounted: true });
+    return likeness;
   }
 
   /** In the background, and again at the next check if the folder did not answer. */

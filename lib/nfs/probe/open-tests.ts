@@ -3,8 +3,8 @@ import type { Traffic } from '../stats/traffic.ts';
 import { type MountReport, SEVERITY } from '../status.ts';
 
 /**
- * Only an open meets the grace period of an NFSv4 server, and each one leaves a name in the kernel's cache.
- * So once it has passed, it is repeated only after a reconnect, or when the opens of others have failed.
+ * Only an open meets the grace period of an NFSv4 server (RFC 8881, section 8.4.2.1), and each one leaves a name in
+ * the kernel's cache. So once it has passed, it is repeated only after a reconnect, or when the opens of others have failed.
  */
 export class OpenTests {
   readonly #traffic: Traffic;

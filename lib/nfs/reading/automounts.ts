@@ -3,8 +3,8 @@ import { describeError, errorCode } from '../../diag/errors.ts';
 import { type Mount, parseMountOptions } from '../../proc/mounts/mountinfo.ts';
 import { ifVisible } from '../../proc/procfs.ts';
 import { readStat } from '../../proc/stat.ts';
-import { type MountUnitState, readMountUnitStates } from '../../service/systemd/mount-units.ts';
-import { hasCloudHelper, type MountDefinition, mountUnitName, typesOf } from './definitions.ts';
+import { type MountUnitState, mountUnitName, readMountUnitStates } from '../../service/systemd/mount-units.ts';
+import { hasCloudHelper, type MountDefinition, typesOf } from './definitions.ts';
 import type { LateAnswers } from './late-answers.ts';
 import { type ServerFacts, type Servers, serverOf } from './servers.ts';
 import { parseSource } from './sources.ts';
@@ -12,8 +12,10 @@ import type { Automount } from './targets.ts';
 
 export interface AutomountFacts extends Automount {
   daemon: 'gone' | 'stopped' | undefined;
-  /** For systemd's automounts. A string says why systemd could not be asked. */
-  unit?: MountUnitState | string;
+  /** For systemd's automounts. */
+  unit?: MountUnitState;
+  /** Why systemd could not be asked. */
+  unitFailure?: string;
   /** Undefined where there is no NFS server to ask. */
   server?: ServerFacts | 'unknown name' | 'no lookup';
 }
@@ -25,23 +27,27 @@ export async function examineAutomounts(
   waitMs: number,
 ): Promise<AutomountFacts[]> {
   const names = automounts.filter(isSystemds).map(({ mount }) => mountUnitName(mount.path));
-  const askSystemd = (deadlineMs: number, stop: AbortSignal) => readMountUnitStates(names, deadlineMs, stop);
-  const units = names.length > 0 ? late.ask(`units ${names}`, askSystemd, waitMs).catch(describeError) : [];
+  const askSystemd = (deadlineMs: number, signal: AbortSignal) => readMountUnitStates(names, { deadlineMs, signal });
+  const asking = names.length > 0 ? late.ask(`units ${names}`, askSystemd, waitMs) : Promise.resolve([]);
+  const units = asking.then(
+    (states) => ({ states, failure: undefined }),
+    (error) => ({ states: [], failure: describeError(error) }),
+  );
   const examine = async (automount: Automount): Promise<AutomountFacts> => {
     const { mount, definition } = automount;
     const server = definition && (await askServer(definition, servers));
-    const known = await units;
-    const unit = typeof known === 'string' ? known : known[names.indexOf(mountUnitName(mount.path))];
-    return { ...automount, daemon: daemonTrouble(mount), server, unit: isSystemds(automount) ? unit : undefined };
+    const { states, failure } = await units;
+    const ofUnit = { unit: states[names.indexOf(mountUnitName(mount.path))], unitFailure: failure };
+    return { ...automount, daemon: daemonTrouble(mount), server, ...(isSystemds(automount) && ofUnit) };
   };
   return Promise.all(automounts.map(examine));
 }
 
 // … - autofs /etc/auto.data rw,fd=6,pgrp=812,timeout=300,minproto=5,maxproto=5,indirect
 export function daemonTrouble({ options }: Mount): AutomountFacts['daemon'] {
-  // The kernel drops the pipe once it finds that nobody reads it.
+  // The kernel drops the pipe once it finds that nobody reads it (autofs_catatonic_mode, in fs/autofs/waitq.c).
   if (options.get('fd') === '-1') return 'gone';
-  // 0 is a daemon outside our PID namespace.
+  // 0 is a daemon outside our PID namespace (autofs_show_options, in fs/autofs/inode.c).
   const group = Number(options.get('pgrp') ?? 0);
   if (group === 0) return undefined;
   const state = ifVisible(() => readStat(group))?.state;
@@ -49,7 +55,7 @@ export function daemonTrouble({ options }: Mount): AutomountFacts['daemon'] {
   return state === 'Z' || (state === undefined && !hasMembers(group)) ? 'gone' : undefined;
 }
 
-/** Signal 0 sends nothing, and sees what hidepid hides. */
+/** Signal 0 sends nothing (kill(2)), and sees what hidepid hides. */
 function hasMembers(group: number): boolean {
   try {
     return group === 1 || process.kill(-group, 0);

@@ -37,7 +37,7 @@ export async function findForeignMounts(
   return { places, namespaces: others, hidden };
 }
 
-/** The same for all copies of a mount. NFS shows a bound folder in the source, and other types in the root. */
+/** The same for all copies of a mount. NFS shows a bound folder in the source (nfs_show_devname, in fs/nfs/super.c), and other types in the root. */
 export function originOf({ device, root, source }: Mount): string {
   return `${device}\0${root}\0${source}`;
 }
@@ -51,7 +51,7 @@ export function groupCopies(places: ForeignPlace[]): Map<string, ForeignPlace[]>
   );
 }
 
-/** Such a copy is unmounted and mounted with its original, so it cannot be left behind by a remount. */
+/** Such a copy is unmounted and mounted with its original, so it cannot be left behind by a remount (mount_namespaces(7)). */
 export function followsOriginal(copy: Mount, original: Mount): boolean {
   return copy.path === original.path && copy.peerGroups.some((group) => original.peerGroups.includes(group));
 }

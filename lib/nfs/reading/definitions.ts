@@ -2,6 +2,7 @@ import { posix } from 'node:path';
 import { readUserFileIfPresent } from '../../cli/user-file.ts';
 import { locateOnHost } from '../../proc/containers/host-files.ts';
 import { fromRaw, toRaw, unescapeOctal } from '../../proc/mounts/mountinfo.ts';
+import { mountUnitName } from '../../service/systemd/mount-units.ts';
 
 /** How a mount is made: a line of fstab, or a systemd mount unit. */
 export interface MountDefinition {
@@ -25,6 +26,7 @@ const CLOUD_HELPERS = new Map([
   ['aznfs', ['nfs', 'nfs4']],
   ['oci-fss', ['nfs']],
 ]);
+/** From "Unit file load path" in systemd.unit(5). */
 const UNIT_FOLDERS = [
   '/etc/systemd/system',
   '/run/systemd/transient',
@@ -39,6 +41,7 @@ export async function readFstab(path = FSTAB): Promise<Fstab | undefined> {
   return file && parseFstab(file.text);
 }
 
+// fstab(5):
 // filer:/srv/my\040data  /mnt/data  nfs  hard,noauto,x-systemd.automount  0 0
 export function parseFstab(text: string): Fstab {
   const fstab: Fstab = { entries: [], badLines: [] };
@@ -76,13 +79,7 @@ export function typesOf({ fstype, source }: Pick<MountDefinition, 'fstype' | 'so
   return /^[^/=]+:\//.test(source) ? ['nfs', 'nfs4'] : [];
 }
 
-/** As `systemd-escape --path --suffix=mount` does. */
-export function mountUnitName(path: string): string {
-  const escapeByte = (byte: string) => (byte === '/' ? '-' : `\\x${byte.charCodeAt(0).toString(16).padStart(2, '0')}`);
-  return `${toRaw(path.slice(1)).replace(/^\.|[^\w:.]/g, escapeByte) || '-'}.mount`;
-}
-
-/** From a unit's text, where a later setting wins. */
+/** From a unit's text, where a later setting wins; see systemd.mount(5). */
 export function parseMountUnit(text: string, path: string): MountDefinition {
   const setting = (name: string) =>
     [...text.matchAll(new RegExp(`^\\s*${name}\\s*=(.*)$`, 'gm'))].at(-1)?.[1]?.trim().replaceAll('%%', '%') ?? '';
@@ -109,6 +106,7 @@ export async function readSourcesAsGiven(): Promise<Map<string, string>> {
   return parseUtab(file?.text ?? '');
 }
 
+// mnt_parse_utab_line, in util-linux's libmount/src/tab_parse.c:
 // SRC=filer:/srv/link TARGET=/mnt/data ROOT=/ ATTRS=vers=4.2,addr=10.0.0.1
 export function parseUtab(text: string): Map<string, string> {
   const lines = [...text.matchAll(/(?:^| )SRC=(\S+) TARGET=(\S+)/gm)];

@@ -9,23 +9,33 @@ const FRESH_MS = 60_000;
 
 type Question<Answer> = (deadlineMs: number, stop: AbortSignal) => Promise<Answer>;
 
+interface OpenQuestion {
+  answer: Promise<unknown>;
+  expiresMs: number;
+  /** Undefined until the answer has come. */
+  tookMs?: number;
+}
+
 /** Keeps a question open when a check stops waiting for it, so that the next check has the answer. Close it when done. */
 export class LateAnswers {
-  readonly #open = new Map<string, { answer: Promise<unknown>; expiresMs: number; hasCome: boolean }>();
+  readonly #open = new Map<string, OpenQuestion>();
   readonly #stop = new AbortController();
 
   constructor() {
     setMaxListeners(0, this.#stop.signal);
   }
 
-  /** Rejects after `waitMs`. An answer is given out once, and the question is then put anew. */
+  /** Rejects after `waitMs`. An answer is given out once. */
   async ask<Answer>(key: string, question: Question<Answer>, waitMs: number, stop?: AbortSignal): Promise<Answer> {
     keepKeys(this.#open, (other) => (this.#open.get(other)?.expiresMs ?? 0) > monotonicMs());
-    const asked = this.#open.get(key) ?? this.#put(key, question, Math.max(OPEN_MS, waitMs));
+    const put = () => this.#put(key, question, Math.max(OPEN_MS, waitMs));
+    const asked = this.#open.get(key) ?? put();
     try {
       return (await withDeadline(asked.answer, waitMs, stop)) as Answer;
     } finally {
-      if (asked.hasCome) this.#open.delete(key);
+      if (asked.tookMs !== undefined) this.#open.delete(key);
+      // What was slow will be so again, and every other check would go without its answer.
+      if ((asked.tookMs ?? 0) > waitMs && !this.#stop.signal.aborted) put();
     }
   }
 
@@ -33,11 +43,14 @@ export class LateAnswers {
     this.#stop.abort();
   }
 
-  #put(key: string, question: Question<unknown>, deadlineMs: number) {
+  #put(key: string, question: Question<unknown>, deadlineMs: number): OpenQuestion {
+    const startMs = monotonicMs();
     const answer = question(deadlineMs, this.#stop.signal).finally(() => {
-      asked.hasCome = true;
+      asked.tookMs = monotonicMs() - startMs;
     });
-    const asked = { answer, expiresMs: monotonicMs() + deadlineMs + FRESH_MS, hasCome: false };
+    // Nobody may come for it.
+    answer.catch(() => {});
+    const asked: OpenQuestion = { answer, expiresMs: startMs + deadlineMs + FRESH_MS };
     this.#open.set(key, asked);
     return asked;
   }

@@ -63,7 +63,7 @@ export class MountTable {
     return chain.slice(1);
   }
 
-  /** One that the kernel made by itself, where a folder of an NFS mount is another file system on the server. */
+  /** One that the kernel made by itself, where a folder of an NFS mount is another file system on the server (`crossmnt` in exports(5)). */
   isSubmount(mount: Mount): boolean {
     const parent = this.#byId.get(mount.parentId);
     if (!parent || !isNfs(parent) || !isNfs(mount) || parent.path === mount.path) return false;

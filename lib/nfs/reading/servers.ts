@@ -8,18 +8,20 @@ import type { LateAnswers } from './late-answers.ts';
 import { isNfs } from './mount-table.ts';
 import { canonicalAddress } from './sources.ts';
 
+// The programs' numbers are those of /etc/rpc; see rpc(5), and RFC 1813 for version 4 of the lock manager.
 const NFS = { program: 100_003, port: 2049 };
 const LOCK_MANAGER = { program: 100_021, version: 4 };
 const DEADLINE_MS = { least: 300, most: 2000 };
 /** More than a jumbo frame holds. */
 const LARGE_CALL_BYTES = 16 * 1024;
+/** The exit status of getent(1). */
 const NO_SUCH_NAME = 2;
 
 export interface ServerFacts extends Pick<RpcOutcome, 'result' | 'isConnected'> {
   server: RpcServer;
 }
 
-/** The server as the kernel reaches it. Port 0 is the usual one, or else wherever rpcbind says. */
+/** The server as the kernel reaches it. Port 0 is the usual one, or else wherever rpcbind says (nfs(5)). */
 export function serverOf(
   mount: Pick<Mount, 'fstype' | 'options'>,
   address = mount.options.get('addr'),

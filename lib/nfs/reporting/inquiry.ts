@@ -79,7 +79,7 @@ export class Inquiry {
     return { server: describeServer(ping.server), ping, losesLargePackets, lockManager, moved, isTunnel };
   }
 
-  /** The kernel goes on calling the address that the name had when it was mounted. */
+  /** The kernel goes on calling the address that the name had when it was mounted: mount.nfs(8) looks it up once. */
   async #findMove({ source }: Mount, address: string): Promise<Circumstances['moved']> {
     const host = parseSource(source)?.host;
     if (!host || canonicalAddress(host)) return undefined;
@@ -88,7 +88,7 @@ export class Inquiry {
     return hasMoved ? { host, addresses } : undefined;
   }
 
-  /** A mount keeps the network namespace that it was made in, whichever table it is in. */
+  /** A mount keeps the network namespace that it was made in, whichever table it is in (cl_net, in linux/nfs_fs_sb.h). */
   #isOnOurNetwork({ mount, pid }: Place): boolean {
     const volumes = this.#devicesOnOurNetwork ? undefined : readNfsVolumesIfVisible();
     if (volumes) this.#devicesOnOurNetwork = new Set(volumes.map(({ device }) => device));

@@ -12,7 +12,10 @@ import { Servers, serverOf } from '../reading/servers.ts';
 import type { Row } from '../reporting/rows.ts';
 import { ratesBetween } from '../stats/rates.ts';
 
-/** automount looks for idle mounts four times in a timeout, and systemd three times. Then the unmount takes a moment. */
+/**
+ * automount looks for idle mounts four times in a timeout (CHECK_RATIO, in autofs's automount.h), and systemd three times
+ * (automount_start_expire, in its automount.c). Then the unmount takes a moment.
+ */
 const REST = { timeouts: 1.5, extraMs: 5000 };
 /** Calls that show a program at work, which renewing a lease does not. A replaced folder may show as no more than a GETATTR. */
 const USES = ['GETATTR', 'ACCESS', 'LOOKUP', 'READDIR', 'OPEN', 'OPEN_NOATTR', 'CREATE', 'READ', 'READ_PLUS', 'WRITE'];
@@ -115,7 +118,7 @@ async function findOccupied(table: MountTable): Promise<Set<number | undefined>>
   return ids;
 }
 
-/** Undefined unless it is an automount that our probes would keep. With `strictexpire`, a walk is no use. */
+/** Undefined unless it is an automount that our probes would keep. With `strictexpire` (auto.master(5)), a walk is no use. */
 function findExpiry(mount: Mount, table: MountTable): Pick<Rest, 'top' | 'timeoutMs'> | undefined {
   const chain = [mount, ...table.above(mount)];
   const at = chain.findLastIndex(({ fstype }) => fstype === 'autofs');

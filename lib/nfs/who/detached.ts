@@ -1,4 +1,5 @@
-// After `umount -l`, a mount is in no table, yet lives on for as long as a process uses it or waits for it.
+// After `umount -l`, a mount is in no table, yet lives on for as long as a process uses it or waits for it
+// (MNT_DETACH, in umount(2)).
 import type { Mount } from '../../proc/mounts/mountinfo.ts';
 import { type NfsVolume, readNfsVolumes } from '../../proc/mounts/nfs-volumes.ts';
 import { ifVisible, listPids, readProcFile } from '../../proc/procfs.ts';
@@ -93,7 +94,7 @@ async function findStuckProcesses(forMs: number): Promise<number[]> {
     for (const { thread } of findWaitingThreads(pid, 'D')) threads.push({ pid, task: `${pid}/task/${thread}` });
   });
   const stuck = new Set<number>();
-  // Two chances, because a call that is refused wakes every few seconds to try again.
+  // Two chances, because a call that is refused wakes every few seconds to try again (call_connect_status, in net/sunrpc/clnt.c).
   for (let look = 0; look < 3 && threads.some(({ pid }) => !stuck.has(pid)); look++) {
     if (look > 0) await pause(forMs);
     for (const thread of threads) {

@@ -5,10 +5,12 @@ import { ifVisible, listProcFolder, readProcFile, readProcLink } from '../../pro
 import { parseStat } from '../../proc/stat.ts';
 
 const REMOTE_WAIT = /rpc_|nfs|fuse|request_wait_answer|cifs|smb|ceph|autofs/;
+// proc_pid_stack(5):
 // [<0>] nfs4_handle_exception+0x8a/0x180 [nfsv4]
 // In a grace period the wait channel is only a timer's. The stack, which root may read, tells whose.
 const NFS_FRAME = /^\S+ ((?:nfs[34]?|nlmclnt|rpc_wait)_\w+)/m;
 const MEMORY_DEADLINE_MS = 2000;
+/** -100, in linux/fcntl.h. */
 const AT_FDCWD = 0xffffff9cn;
 const SMALLEST_POINTER = 0x100000n;
 /** The threads of one process tend to wait on the same thing. */
@@ -46,6 +48,7 @@ export function findWaitingThreads(
   });
 }
 
+// proc_pid_syscall(5):
 // 262 0xffffff9c 0x7ffd5e1c2f10 0x7ffd5e1c1a40 0x0 …
 // Whatever the call and the architecture, a file is named by its first argument or its first two.
 async function pathsOfCall(thread: number, deadlineMs: number): Promise<string[]> {

@@ -1,6 +1,6 @@
 const ENTRANCE = /^\/proc\/(\d+)\/root(?=\/|$)/;
 
-/** `/proc/PID/root/data` is `/data` as that process sees it. Any other path is as we see it, and has no pid. */
+/** `/proc/PID/root/data` is `/data` as that process sees it (proc_pid_root(5)). Any other path is as we see it, and has no pid. */
 export function splitEntrance(path: string): { pid: number | undefined; inner: string } {
   const [entrance, pid] = ENTRANCE.exec(path) ?? [];
   return entrance ? { pid: Number(pid), inner: path.slice(entrance.length) || '/' } : { pid: undefined, inner: path };

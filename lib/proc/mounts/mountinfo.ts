@@ -33,6 +33,7 @@ export function readRawMountinfo(pid: number | 'self'): string {
   return readProcFile(`${pid}/mountinfo`, 'latin1');
 }
 
+// proc_pid_mountinfo(5):
 // 61 25 0:48 / /mnt/my\040data rw,relatime shared:31 - nfs4 [fd00::1]:/srv rw,vers=4.2,hard,addr=fd00::1
 const LINE = /^(\d+) (\d+) (\d+:\d+) ([^ ]+) ([^ ]+) ([^ ]+) ((?:[^ ]+ )*?)- ([^ ]+) ([^ ]*) (.*)$/s;
 const READ_ONLY = /^ro(,|$)/;
@@ -81,6 +82,7 @@ export function parseMountOptions(options: string[]): Map<string, string> {
   return parsed;
 }
 
+/** As getmntent(3) describes, a space is `\040`. */
 export function unescapeOctal(text: string): string {
   if (!text.includes('\\')) return text;
   return text.replace(/\\([0-3][0-7]{2})/g, (_, digits: string) => String.fromCharCode(Number.parseInt(digits, 8)));

@@ -36,6 +36,7 @@ export function readMountstats(pid: number | 'self' = hostPid()): Map<string, Mo
   return parseMountstats(readProcFile(`${pid}/mountstats`, 'latin1'));
 }
 
+// show_vfsstat, in fs/proc_namespace.c, and nfs_show_stats, in fs/nfs/super.c:
 // device filer:/srv mounted on /mnt/my\040data with fstype nfs4 statvers=1.1
 const NFS_HEADING = /^device [^ ]* mounted on ([^ ]+) with fstype nfs4? statvers=/;
 
@@ -64,16 +65,18 @@ export function parseMountstats(raw: string): Map<string, MountStats> {
   return mounts;
 }
 
+// xs_tcp_print_stats and xs_udp_print_stats, in net/sunrpc/xprtsock.c:
 // xprt:	tcp 990 1 2 0 0 11 11 0 11 0 2 0 0   port, binds, connects, connect time, idle time, sends, receives, …
 // xprt:	udp 990 1 11 11 0 11 0 2 0 0         port, binds, sends, receives, …
 function parseTransport([, protocol, figures = '']: RegExpMatchArray): TransportCounters {
   const numbers = figures.split(' ').map(Number);
   const [sends = 0, receives = 0] = numbers.slice(protocol === 'udp' ? 2 : 5);
   const connects = protocol === 'udp' ? 0 : (numbers[2] ?? 0);
-  // Linux 6.1 counts each TCP connection twice. Halving errs on the low side where a kernel does not.
+  // As measured, Linux 6.1 counts each TCP connection twice. Halving errs on the low side where a kernel does not.
   return { connections: protocol === 'tcp' ? Math.ceil(connects / 2) : connects, sends, receives };
 }
 
+// _print_rpc_iostats, in net/sunrpc/stats.c:
 // READ: 5 6 0 580 660 1 12 14 3   calls, sendings, timeouts, bytes out, bytes in, queue, round trip, whole, errors
 function parseOperation([, name = '', figures = '']: RegExpMatchArray): [string, CallCounters] {
   const [calls = 0, sendings = 0, , sent = 0, received = 0, queueMs = 0, roundTripMs = 0, , errors = 0] = figures

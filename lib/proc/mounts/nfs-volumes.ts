@@ -16,11 +16,12 @@ export function readNfsVolumes(): NfsVolume[] {
   return readNfsVolumesIfVisible() ?? [];
 }
 
-/** Undefined where the file is absent or hidden, as by systemd's `ProcSubset=pid`. */
+/** Undefined where the file is absent or hidden, as by systemd's `ProcSubset=pid` (systemd.exec(5)). */
 export function readNfsVolumesIfVisible(): NfsVolume[] | undefined {
   return ifVisible(() => parseNfsVolumes(readProcFile('fs/nfsfs/volumes')));
 }
 
+// nfs_volume_list_show, in fs/nfs/client.c:
 // v3 7f000001  801 0:38         832d20abde3628cf:0                no
 export function parseNfsVolumes(text: string): NfsVolume[] {
   const lines = [...text.matchAll(/^v(\d+) +([\da-f]{8}|[\da-f]{32}) +([\da-f]+) +(\d+:\d+) +(\S+)/gm)];

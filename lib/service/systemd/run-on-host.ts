@@ -25,7 +25,7 @@ function asTransientUnit({ description, words, deadlineMs, leavesDaemon }: HostC
     'Environment=LC_ALL=C',
   ];
   const options = ['--quiet', '--wait', '--pipe', '--collect', '--no-ask-password'];
-  // systemd expands $NAME in a command line.
+  // systemd expands $NAME in a command line; see "Command lines" in systemd.service(5).
   const literal = words.map((word) => word.replaceAll('$', () => '$$'));
   return ['systemd-run', ...options, ...properties.map((property) => `--property=${property}`), '--', ...literal];
 }

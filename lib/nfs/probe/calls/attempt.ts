@@ -23,7 +23,7 @@ export async function errnoOf(call: () => Promise<unknown>): Promise<number> {
   }
 }
 
-/** Network file systems take O_DIRECT on any buffer. A local one that will not is tried again without. */
+/** Network file systems take O_DIRECT on any buffer (open(2), NOTES). A local one that will not is tried again without. */
 export function pastTheCache<Result>(work: (flags: number) => Promise<Result>): Promise<Result> {
   return work(constants.O_DIRECT).catch((error) => (errorCode(error) === 'EINVAL' ? work(0) : Promise.reject(error)));
 }

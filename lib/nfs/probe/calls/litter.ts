@@ -17,8 +17,9 @@ const swept = new Set<string>();
 let bootId: string | undefined;
 
 /**
- * Gives an open file that has no name, which the kernel removes even if this process is killed. Until then its name is
- * the same in every test of this path by this user and boot, so each test meets and removes what the last one left.
+ * Gives an open file that has no name, which the kernel removes even if this process is killed (nfs_sillyrename,
+ * in fs/nfs/unlink.c). Until then its name is the same in every test of this path by this user and boot, so each
+ * test meets and removes what the last one left.
  */
 export async function createNameless(folder: string, rawPath: string, flags: number): Promise<FileHandle> {
   bootId ??= ifVisible(() => readProcFile('sys/kernel/random/boot_id')) ?? unusedName();
@@ -34,7 +35,7 @@ export async function createNameless(folder: string, rawPath: string, flags: num
 async function createAndUnlink(path: string, flags: number): Promise<FileHandle> {
   const file = await open(path, flags | constants.O_RDWR | constants.O_CREAT | constants.O_EXCL, 0o600).catch(
     async (error) => {
-      // The kernel turns O_DIRECT down only after it has made the file.
+      // The kernel turns O_DIRECT down only after it has made the file (do_dentry_open, in fs/open.c).
       if (errorCode(error) === 'EINVAL') await unlink(path).catch(() => {});
       throw error;
     },

@@ -9,6 +9,7 @@ import { describeTop } from './top-folder.ts';
 const { EACCES, ENOENT, ENOTDIR, EPERM, EROFS, ESTALE } = osConstants.errno;
 /** After any other error the server has been given up on, and each further call would wait as long again. */
 const WORTH_GOING_ON = [0, ESTALE, EACCES, EPERM];
+/** NFS_SUPER_MAGIC, in linux/magic.h. */
 const NFS_MAGIC = 0x6969;
 /** Harmless, should something else have taken the file's place since the stat. */
 const FILE_FLAGS = constants.O_NONBLOCK | constants.O_NOCTTY | constants.O_NOFOLLOW;
@@ -56,7 +57,7 @@ async function probeOnePath(
     Object.assign(kind, { isFolder: stats.isDirectory(), isFile: stats.isFile() });
   });
   if (!WORTH_GOING_ON.includes(errnos.stat)) return findings;
-  // The kernel sends each call on the next connection, so this tries them all.
+  // The kernel sends each call on the next connection (`nconnect` in nfs(5); net/sunrpc/xprtmultipath.c), so this tries them all.
   for (let turn = 0; turn < connections && !errnos.statfs; turn++) errnos.statfs = await errnoOf(measure);
   if (!WORTH_GOING_ON.includes(errnos.statfs ?? 0)) return findings;
 
@@ -73,7 +74,8 @@ async function probeOnePath(
   // A soft mount that times out says ESTALE here too. Asking again shows whether the server is still there.
   if ([errnos.opendir, errnos.read].includes(ESTALE) && errnos.statfs === 0) errnos.statfs = await errnoOf(measure);
   if (triesOpening && kind.isNfs && kind.isFolder && errnos.opendir === 0) {
-    // In its grace period a server holds back every open, even of a name that it does not have. Any answer will do.
+    // In its grace period a server holds back every open, even of a name that it does not have (RFC 8881,
+    // section 8.4.2.1). Any answer will do.
     onStep?.('open');
     await openAndClose(bytesOf(posix.join(rawPath, unusedName())), constants.O_RDONLY).catch(() => {});
   }

@@ -3,9 +3,9 @@ import { isDenied } from '../../../proc/procfs.ts';
 import type { TopFolder } from '../protocol.ts';
 import { bytesOf } from './attempt.ts';
 
-/** The inode of the root on tmpfs, XFS and Btrfs. */
+/** The inode of the root on tmpfs, XFS as mkfs.xfs usually makes it, and Btrfs (BTRFS_FIRST_FREE_OBJECTID, in linux/btrfs_tree.h). */
 const ROOT_INODES = [1n, 128n, 256n];
-/** And on ext4, where lost+found tells it from the first folder of a tmpfs. */
+/** And on ext4 (EXT4_ROOT_INO, in fs/ext4/ext4.h), where lost+found tells it from the first folder of a tmpfs. */
 const EXT_ROOT_INODE = 2n;
 /** What a new file system comes with, and what the write test leaves for a moment. */
 const NO_CONTENT = /^(lost\+found$|\.nfs|\.snapshot$|\.zfs$)/;

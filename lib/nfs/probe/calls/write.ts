@@ -7,6 +7,7 @@ import type { Findings, Step } from '../protocol.ts';
 import { bytesOf, errnoOf, pastTheCache, TRANSFER_BYTES } from './attempt.ts';
 import { createNameless, isSweepDue, sweep } from './litter.ts';
 
+// Both from asm-generic/fcntl.h.
 const O_PATH = 0o10000000;
 const LOCK_EX_NB = 2 | 4;
 const flock = libcFunction('int flock(int fd, int operation)');

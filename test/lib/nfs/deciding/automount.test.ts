@@ -16,7 +16,7 @@ test('an automount is idle only if nothing is known against it', () => {
     [{ server: pinged('silent') }, 'unreachable'],
     [{ server: 'unknown name' }, 'unreachable'],
     [{ server: 'no lookup' }, 'denied'],
-    [{ unit: 'no bus' }, 'denied'],
+    [{ unitFailure: 'no bus' }, 'denied'],
   ]) {
     const automount = { mount: mountOf({ fstype: 'autofs' }), definition: { source: 'filer:/srv' } };
     assert.equal(diagnoseAutomount({ ...automount, ...facts }).status, status, JSON.stringify(facts));

@@ -4,6 +4,7 @@ import { test } from 'node:test';
 import { Refusals } from '../../../../lib/nfs/heal/refusals.ts';
 import { Vetting } from '../../../../lib/nfs/heal/vetting.ts';
 import { StateFolder } from '../../../../lib/service/state/state-folder.ts';
+import { DeadlineError } from '../../../../lib/sys/deadline.ts';
 import { mountOf } from '../../../support/mounts.ts';
 import { scratchFolder, writeInto } from '../../../support/processes.ts';
 
@@ -83,4 +84,35 @@ test('a memory that could not be read at the start is read later, and not overwr
   await vetting.learn([{ report: { status: 'ok' }, place: { mount: mountOf() }, top: { ...EMPTY, totalBytes: 9000 } }]);
   await vetting.close();
   assert.match(await (await started(folder))(EMPTY), /where it had content/);
+});
+
+/** A state folder on which reading these files misses its deadline. */
+function slowToRead(path, pattern) {
+  const folder = new StateFolder(path);
+  const read = folder.read.bind(folder);
+  folder.read = (name) => (pattern.test(name) ? Promise.reject(new DeadlineError(1)) : read(name));
+  return folder;
+}
+
+test('nothing is remounted while the memory is late, and the next check fetches it', async () => {
+  const folder = scratchFolder();
+  await started(folder, ['ok', FULL]);
+  const vetting = new Vetting(slowToRead(folder, /mounts/), 'nfscheck accept');
+  const vet = () => vetting.vet('/m', 'filer:/srv', { ...FULL, totalBytes: 9000 });
+  await vetting.load();
+  assert.match(await vet(), /still being read/);
+  await vetting.learn([]);
+  await vetting.close();
+  assert.match(await vet(), /another file system/);
+});
+
+test('that a disk was first seen empty is not overwritten when the note is slow to read', async () => {
+  const folder = scratchFolder();
+  const BARE = { ...EMPTY, totalBytes: 9000 };
+  await started(folder, ['ok', FULL], ['ok', BARE]);
+  const vetting = new Vetting(slowToRead(folder, /refused/), 'nfscheck accept');
+  await vetting.load();
+  await vetting.learn([{ report: { status: 'ok' }, place: { mount: mountOf() }, top: { ...BARE, hasContent: true } }]);
+  await vetting.close();
+  assert.deepEqual((await new Refusals(new StateFolder(folder)).refused('/m')).likeness, BARE);
 });

@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { mountUnitName, parseFstab, parseUtab, typesOf } from '../../../../lib/nfs/reading/definitions.ts';
+import { parseFstab, parseUtab, typesOf } from '../../../../lib/nfs/reading/definitions.ts';
 import { escaped } from '../../../support/mounts.ts';
 import { forAll, nastyText } from '../../../support/property.ts';
 
@@ -19,8 +19,4 @@ test('the type of an auto line follows from its source', () => {
     sources.map((source) => typesOf({ fstype: 'auto', source })[0]),
     ['nfs', 'nfs', 'cifs', undefined, undefined, undefined],
   );
-});
-
-test('unit names are escaped as systemd does', () => {
-  assert.equal(mountUnitName('/.mnt/my-data é'), '\\x2emnt-my\\x2ddata\\x20\\xc3\\xa9.mount');
 });
