@@ -9,7 +9,7 @@ struct frame {
   u64 address;
 };
 
-#include "ledger.h"
+#include "recorder.h"
 
 struct loan {
   u64 borrower;

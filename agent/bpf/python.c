@@ -13,7 +13,7 @@ struct frame {
   u64 identity[3];
 };
 
-#include "ledger.h"
+#include "recorder.h"
 
 // From lib/trace/python/layout.ts. All but the first and the mask are offsets.
 struct python {

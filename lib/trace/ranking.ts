@@ -3,8 +3,8 @@ import { type Blame, blameFor, chainOf, keyOf, placeOf } from './blame.ts';
 import { type DescriptorGroup, groupDescriptors } from './descriptors/groups.ts';
 import type { OpenDescriptor } from './descriptors/listing.ts';
 import { DELETED } from './descriptors/pinned-space.ts';
-import { Habits } from './habits.ts';
 import type { Frame, Held, Observation } from './observation.ts';
+import { ReleaseHistory } from './release-history.ts';
 
 /** Even correct code needs a moment to close what it opened. */
 const LEAST_IDLE_MS = 1000;
@@ -34,42 +34,63 @@ export interface Ranking {
   unknownUser: number;
 }
 
-interface Suspect extends Blame {
+interface StillOpen {
   held: Held;
   descriptor: OpenDescriptor;
 }
 
+type Suspect = StillOpen & Blame;
+
+/** The suspects of one place in the code, and one of those that have its commonest stack. */
+interface Place {
+  members: Suspect[];
+  typical: Suspect;
+}
+
 /** Joins what a tracer saw to what is open now. A pure function. */
 export function rank({ held, stacks, watchedMs }: Observation, open: OpenDescriptor[]): Ranking {
-  const byNumber = new Map(open.map((descriptor) => [descriptor.fd, descriptor]));
-  const habits = new Habits(stacks);
+  const history = new ReleaseHistory(stacks);
   const leastIdleMs = Math.min(LEAST_IDLE_MS, watchedMs / 2);
-  const suspects: Suspect[] = [];
-  let inUse = 0;
-  let unknownUser = 0;
-  for (const one of held) {
-    const descriptor = byNumber.get(one.fd);
-    if (!descriptor || !isSameLink(descriptor.link, one.link)) continue;
-    const blame = blameFor(one);
-    if (one.idleMs < Math.max(leastIdleMs, habits.allowanceMs(one.user ?? one.opener))) inUse++;
-    else if (blame) suspects.push({ ...blame, held: one, descriptor });
-    else if (one.wasUsed) unknownUser++;
-  }
+  const isIdle = ({ idleMs, user, opener }: Held) =>
+    idleMs >= Math.max(leastIdleMs, history.allowanceMs(user ?? opener));
+  // Where code keeps descriptors for a long and varying time, one of them is always the longest yet.
+  const isStraggler = ({ members, typical }: Place) =>
+    members.length === 1 && history.longestHoldMs(typical.held.user ?? typical.stack) > leastIdleMs;
 
-  const sites: Site[] = [];
+  const stillOpen = joinToOpen(held, open);
+  const idle = stillOpen.filter((one) => isIdle(one.held));
+  const suspects = idle.flatMap((one): Suspect | [] => {
+    const blame = blameFor(one.held);
+    return blame ? { ...one, ...blame } : [];
+  });
+  const places = gatherByPlace(suspects, history);
+  const sites = places
+    .filter((place) => !isStraggler(place))
+    .map(({ members, typical }) => siteOf(members, typical, history.culpritIn(typical.stack)));
+  return {
+    sites: sites.sort((a, b) => b.count - a.count),
+    inUse: stillOpen.length - idle.length + places.length - sites.length,
+    unknownUser: idle.filter((one) => one.held.wasUsed && !blameFor(one.held)).length,
+  };
+}
+
+function joinToOpen(all: Held[], open: OpenDescriptor[]): StillOpen[] {
+  const byNumber = new Map(open.map((descriptor) => [descriptor.fd, descriptor]));
+  return all.flatMap((held) => {
+    const descriptor = byNumber.get(held.fd);
+    return descriptor && isSameLink(descriptor.link, held.link) ? { held, descriptor } : [];
+  });
+}
+
+function gatherByPlace(suspects: Suspect[], history: ReleaseHistory): Place[] {
   const placeKey = ({ stack }: Suspect) => {
-    const frame = habits.culpritIn(stack);
+    const frame = history.culpritIn(stack);
     return frame?.origin === 'runtime' ? chainOf(stack.frames) : frame && keyOf(frame);
   };
-  for (const members of groupBy(suspects, placeKey).values()) {
+  return [...groupBy(suspects, placeKey).values()].flatMap((members) => {
     const [[typical] = []] = [...groupBy(members, ({ stack }) => stack).values()].sort((a, b) => b.length - a.length);
-    if (!typical) continue;
-    // Where code keeps descriptors for a long and varying time, one of them is always the longest yet.
-    const isStraggler = members.length === 1 && habits.longestHoldMs(typical.held.user ?? typical.stack) > leastIdleMs;
-    if (isStraggler) inUse++;
-    else sites.push(siteOf(members, typical, habits.culpritIn(typical.stack)));
-  }
-  return { sites: sites.sort((a, b) => b.count - a.count), inUse, unknownUser };
+    return typical ? { members, typical } : [];
+  });
 }
 
 function siteOf(members: Suspect[], { role, stack, openedBy }: Suspect, frame: Frame | undefined): Site {

@@ -46,15 +46,19 @@ export function groupDescriptors(now: OpenDescriptor[], earlier?: OpenDescriptor
     if (before) group.grownBy = members.length - (before.get(key)?.length ?? 0);
     if (group.direction === 'inbound') group.peer = onlyPeerAddress(members);
     if (group.kind === 'deleted file') group.pinnedBytes = sumPinned(members);
-    const waiting = Math.min(sumWaiting(members), before ? sumWaiting(before.get(key) ?? []) : Infinity);
-    if (waiting > 0) group.waiting = waiting;
-    const stuck = group.state === 'CLOSE_WAIT' ? countCommon(members, before?.get(key) ?? []) : 0;
-    if (stuck > 0) group.stuck = stuck;
-    const jars = group.folder ? members.filter(({ link }) => link.endsWith('.jar')).length : 0;
-    if (jars > 0) group.jars = jars;
-    return group;
+    return { ...group, ...signsIn(group, members, before && (before.get(key) ?? [])) };
   });
   return groups.sort((a, b) => b.count - a.count);
+}
+
+/** What makes a group more or less of a suspect. A count of zero is left out. */
+function signsIn({ state, folder }: DescriptorGroup, members: OpenDescriptor[], earlier: OpenDescriptor[] | undefined) {
+  const counts = {
+    waiting: Math.min(sumWaiting(members), sumWaiting(earlier ?? members)),
+    stuck: state === 'CLOSE_WAIT' ? countCommon(members, earlier ?? []) : 0,
+    jars: folder ? members.filter(({ link }) => link.endsWith('.jar')).length : 0,
+  };
+  return Object.fromEntries(Object.entries(counts).filter(([, count]) => count > 0));
 }
 
 /** Both looks are grouped alike, or a group would seem to grow by being redrawn. */

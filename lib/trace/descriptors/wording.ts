@@ -35,17 +35,21 @@ export function describeGroup(group: DescriptorGroup): string {
 }
 
 function describeSockets(group: DescriptorGroup, noun: string): string {
-  const { protocol, state, direction, peer, localPort, path, waiting } = group;
+  const { protocol, state, direction, peer, localPort, path } = group;
   if (!protocol) return noun;
   const sockets = `${protocol === 'UNIX' ? 'Unix' : protocol} ${noun}`;
   const place = path ?? (localPort === undefined ? undefined : `port ${localPort}`);
-  const queue = waiting ? ` (${waiting} not yet accepted)` : '';
-  if (state === 'LISTEN') return `${sockets} listening${place ? ` on ${place}` : ''}${queue}`;
+  if (state === 'LISTEN') return `${sockets} ${describeListening(place, group.waiting)}`;
   if (state === 'CLOSED') return `${sockets} that ended or never connected`;
   const inState = state && state !== 'CONNECTED' ? `${sockets} in ${state}` : sockets;
   if (direction === 'inbound') return `${inState} accepted on ${place}${peer ? ` from ${peer}` : ''}`;
   if (direction === 'outbound') return `${inState} to ${peer ?? path}`;
   return path ? `${inState} bound to ${path}` : inState;
+}
+
+function describeListening(place: string | undefined, waiting: number | undefined): string {
+  const queue = waiting ? ` (${waiting} not yet accepted)` : '';
+  return `listening${place ? ` on ${place}` : ''}${queue}`;
 }
 
 /** The group that grows fastest, or else one of stuck sockets, or else the largest. Undefined if none stands out. */

@@ -1,7 +1,7 @@
 // The other half of agent/bpf/go-http.c.
 import { Failure } from '../../diag/errors.ts';
 import { PerfEvent } from '../../sys/ffi/perf-event.ts';
-import { KernelLedger, ROLE } from '../bpf/kernel-ledger.ts';
+import { BpfRecorder, ROLE } from '../bpf/recorder.ts';
 import { type AddressSpace, attempt, type Module } from '../native/address-space.ts';
 import { GoTable } from '../native/go-table.ts';
 import { Memory } from '../native/memory.ts';
@@ -28,7 +28,7 @@ const PROGRAM = {
 } as const;
 
 /** Undefined for a program without Go's HTTP client. Throws if it has one that cannot be followed. */
-export function probeHttpClient(pid: number, space: AddressSpace, program: Module): KernelLedger | undefined {
+export function probeHttpClient(pid: number, space: AddressSpace, program: Module): BpfRecorder | undefined {
   const { file } = program;
   const table = file && attempt(program, () => GoTable.of(file.elf));
   if (!file || table?.addressOf(PROBED.borrow) === undefined) return undefined;
@@ -38,11 +38,11 @@ export function probeHttpClient(pid: number, space: AddressSpace, program: Modul
     if (!offset) throw new Failure(`this release of Go has no ${name}`);
     return { section, offset };
   });
-  return KernelLedger.start(pid, PROGRAM, (ledger) => {
-    ledger.watchSyscalls();
+  return BpfRecorder.start(pid, PROGRAM, (recorder) => {
+    recorder.watchSyscalls();
     for (const { section, offset } of probes) {
-      const handler = ledger.load('uprobe', section);
-      ledger.own(PerfEvent.openUprobe(`/proc/self/fd/${file.fd}`, offset, pid)).runProgram(handler);
+      const handler = recorder.load('uprobe', section);
+      recorder.own(PerfEvent.openUprobe(`/proc/self/fd/${file.fd}`, offset, pid)).runProgram(handler);
       demandBreakpoint(pid, space.mappedAt(program, offset));
     }
   });

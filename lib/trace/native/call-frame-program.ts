@@ -119,16 +119,21 @@ function run(
         row = remembered.pop() ?? row;
         break;
       case 0x0c: // def_cfa
+        row.register = unsigned();
+        row.offset = unsigned();
+        break;
       case 0x12: // def_cfa_sf
         row.register = unsigned();
-        row.offset = byte === 0x12 ? scaled(true) : unsigned();
+        row.offset = scaled(true);
         break;
       case 0x0d: // def_cfa_register
         row.register = unsigned();
         break;
       case 0x0e: // def_cfa_offset
+        row.offset = unsigned();
+        break;
       case 0x13: // def_cfa_offset_sf
-        row.offset = byte === 0x13 ? scaled(true) : unsigned();
+        row.offset = scaled(true);
         break;
       case 0x0f: // def_cfa_expression
         skipBlock();

@@ -43,13 +43,7 @@ export class Sampler {
     for (let listing = 0; listing < MAX_LISTINGS; listing++) {
       for (const thread of listProcFolder(`${this.#pid}/task`).filter((id) => !followed.has(id))) {
         followed.add(thread);
-        try {
-          // Closes first, so that no opening is seen without its close.
-          for (const cpu of this.#cpus) this.#follow(this.#closes, Number(thread), cpu);
-          for (const cpu of this.#cpus) this.#follow(this.#exits, Number(thread), cpu);
-        } catch (error) {
-          if (errorCode(error) !== 'ESRCH') throw explain(error);
-        }
+        this.#followThread(Number(thread));
       }
     }
   }
@@ -71,6 +65,16 @@ export class Sampler {
     for (const ring of this.#rings.values()) ring.unmap();
     this.#rings.clear();
     for (const event of this.#events.splice(0)) event.close();
+  }
+
+  #followThread(thread: number): void {
+    try {
+      // Closes first, so that no opening is seen without its close.
+      for (const cpu of this.#cpus) this.#follow(this.#closes, thread, cpu);
+      for (const cpu of this.#cpus) this.#follow(this.#exits, thread, cpu);
+    } catch (error) {
+      if (errorCode(error) !== 'ESRCH') throw explain(error);
+    }
   }
 
   #follow(tracepoint: Tracepoint, thread: number, cpu: number): void {

@@ -3,15 +3,15 @@ import { readDescriptor } from '../../proc/fd.ts';
 import { readProcLink } from '../../proc/procfs.ts';
 import { liveThreadOf } from '../../proc/stat.ts';
 import { monotonicMs, pause } from '../../sys/clock.ts';
-import type { KernelDescriptor, KernelLedger } from '../bpf/kernel-ledger.ts';
+import type { BpfRecorder, KernelDescriptor } from '../bpf/recorder.ts';
 import { probeHttpClient } from '../go/http-probes.ts';
 import { withLoans, withoutRoundTrippers } from '../go/loans.ts';
 import { demandRunning } from '../inside/readiness.ts';
 import type { Observation, Stack, Watch } from '../observation.ts';
 import { AddressSpace, type Location, type Module } from './address-space.ts';
 import { wordAt } from './cursor.ts';
-import { type Habit, Ledger } from './ledger.ts';
 import { nameLocations } from './naming.ts';
+import { type Releases, SampledDescriptors } from './sampled-descriptors.ts';
 import { Sampler } from './sampler.ts';
 import type { Opening } from './samples.ts';
 import { unwind } from './unwind.ts';
@@ -21,12 +21,12 @@ const MAX_STACKS = 20_000;
 /** Of the stacks that left nothing open, this many are named, to tell correct callers from the others. */
 const MAX_CLOSING_STACKS = 200;
 
-interface RawStack extends Habit {
+interface RawStack extends Releases {
   locations: Location[];
 }
 
 interface HttpProbes {
-  ledger?: KernelLedger;
+  recorder?: BpfRecorder;
   notes: string[];
 }
 
@@ -50,7 +50,7 @@ export async function traceNative(watch: Watch): Promise<Observation> {
     if (program && !program.file) throw new Failure('its program cannot be read', program.problem);
     space.preload((path) => /\/libc[.-]/.test(path));
 
-    const ledger = new Ledger<RawStack>((fd) => readDescriptor(thread, fd));
+    const sampled = new SampledDescriptors<RawStack>((fd) => readDescriptor(thread, fd));
     const stacks = new Map<string, RawStack>();
     const stackOf = (opening: Opening) => intern(stacks, unwind(opening.state, space), space);
     http = program && tryHttpProbes(thread, space, program);
@@ -60,27 +60,27 @@ export async function traceNative(watch: Watch): Promise<Observation> {
     do {
       await pause(DRAIN_MS);
       const isComplete = sampler.drain((openings, closings) => {
-        ledger.noteClosings(closings);
-        ledger.note(openings, stackOf);
+        sampled.noteClosings(closings);
+        sampled.note(openings, stackOf);
       });
-      ledger.settle(isComplete, monotonicMs());
+      sampled.settle(isComplete, monotonicMs());
     } while (monotonicMs() - startMs < watch.durationMs && !watch.finish.aborted && !watch.handle.hasExited());
     const endMs = monotonicMs();
     watch.onEnd();
     sampler.close();
-    const borrowing = readBorrowing(http?.ledger, space);
-    const lostLoans = http?.ledger?.countLost() ?? 0;
-    http?.ledger?.close();
-    const seen = describe(ledger, [...stacks.values()], borrowing, { endMs, dueMs: watch.dueMs });
+    const borrowing = readBorrowing(http?.recorder, space);
+    const lostLoans = http?.recorder?.countLost() ?? 0;
+    http?.recorder?.close();
+    const seen = describe(sampled, [...stacks.values()], borrowing, { endMs, dueMs: watch.dueMs });
     return {
       ...seen,
       notes: [...seen.notes, ...(http?.notes ?? [])],
       watchedMs: endMs - startMs,
-      lost: ledger.lost + sampler.dropped + lostLoans,
+      lost: sampled.lost + sampler.dropped + lostLoans,
     };
   } finally {
     sampler.close();
-    http?.ledger?.close();
+    http?.recorder?.close();
     space.close();
   }
 }
@@ -88,18 +88,18 @@ export async function traceNative(watch: Watch): Promise<Observation> {
 /** Without them the trace goes on, and sees only that a pool opened those connections. */
 function tryHttpProbes(pid: number, space: AddressSpace, program: Module): HttpProbes {
   try {
-    return { ledger: probeHttpClient(pid, space, program), notes: [] };
+    return { recorder: probeHttpClient(pid, space, program), notes: [] };
   } catch (error) {
     return { notes: [`the callers of Go's HTTP client are not followed: ${describeError(error)}`] };
   }
 }
 
-function readBorrowing(ledger: KernelLedger | undefined, space: AddressSpace): Borrowing {
+function readBorrowing(recorder: BpfRecorder | undefined, space: AddressSpace): Borrowing {
   const borrowers = new Map<string, RawStack>();
-  if (!ledger) return { connections: [], borrowers };
-  const connections = ledger.readDescriptors();
-  for (const hash of ledger.listStacks()) {
-    const { frames, released, longestHoldMs } = ledger.readStack(hash);
+  if (!recorder) return { connections: [], borrowers };
+  const connections = recorder.readDescriptors();
+  for (const hash of recorder.listStacks()) {
+    const { frames, released, longestHoldMs } = recorder.readStack(hash);
     // One byte back from a return address is inside the call.
     const locations = frames.flatMap((frame) => space.locate(wordAt(frame, 0) - 1) ?? []);
     borrowers.set(hash, { locations, released, longestHoldMs });
@@ -117,14 +117,14 @@ function intern(stacks: Map<string, RawStack>, addresses: number[], space: Addre
 }
 
 function describe(
-  ledger: Ledger<RawStack>,
+  sampled: SampledDescriptors<RawStack>,
   all: RawStack[],
   { connections, borrowers }: Borrowing,
   { endMs, dueMs }: { endMs: number; dueMs: number },
 ): Omit<Observation, 'watchedMs' | 'lost'> {
   const closing = all.toSorted((a, b) => b.released - a.released).slice(0, MAX_CLOSING_STACKS);
   const wanted = [
-    ...new Set([...[...ledger.held.values()].map(({ stack }) => stack), ...closing, ...borrowers.values()]),
+    ...new Set([...[...sampled.held.values()].map(({ stack }) => stack), ...closing, ...borrowers.values()]),
   ];
   const { framesAt, notes, withoutLines } = nameLocations(
     wanted.flatMap(({ locations }) => locations),
@@ -138,7 +138,7 @@ function describe(
       longestHoldMs: raw.longestHoldMs,
     });
   }
-  const opened = [...ledger.held].map(([fd, { link, openedMs, stack }]) => ({
+  const opened = [...sampled.held].map(([fd, { link, openedMs, stack }]) => ({
     fd,
     link,
     idleMs: endMs - openedMs,

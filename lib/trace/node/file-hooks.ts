@@ -1,19 +1,19 @@
 // This runs inside the traced process.
 import { closeSync, openSync } from 'node:fs';
-import { capture, type Ledger } from './ledger.ts';
+import { capture, type HookedDescriptors } from './hooked-descriptors.ts';
 import type { Patches } from './patches.ts';
 
 type Request = { oncomplete?: (error: unknown, fd: number) => void };
 
 /** Hooks the layer below `node:fs`, since most code has kept its own reference to that module's functions. */
-export function hookFiles(patches: Patches, ledger: Ledger): void {
+export function hookFiles(patches: Patches, descriptors: HookedDescriptors): void {
   const binding = fsBinding();
   const open = new Map<number, object>();
   const noteOpened = (fd: unknown, captured: object) => {
     if (typeof fd !== 'number' || fd < 0) return;
     const token = {};
     open.set(fd, token);
-    ledger.add(() => (open.get(fd) === token ? fd : -1), captured);
+    descriptors.add(() => (open.get(fd) === token ? fd : -1), captured);
   };
 
   patches.after(binding, 'open', (_, args, result) => {
@@ -33,7 +33,7 @@ export function hookFiles(patches: Patches, ledger: Ledger): void {
     const note = (handle: { fd: number }) => {
       // The collector closes a handle that is dropped.
       const reference = new WeakRef(handle);
-      ledger.add(() => reference.deref()?.fd ?? -1, captured);
+      descriptors.add(() => reference.deref()?.fd ?? -1, captured);
     };
     (opening as Promise<{ fd: number }>).then(patches.guard(note), () => {});
   });

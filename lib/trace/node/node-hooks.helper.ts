@@ -4,7 +4,7 @@ import { clearInterval, setInterval } from 'node:timers';
 import type { Message } from '../inside/messages.ts';
 import { hookFiles } from './file-hooks.ts';
 import { locate } from './handler-location.ts';
-import { Ledger } from './ledger.ts';
+import { HookedDescriptors } from './hooked-descriptors.ts';
 import { Patches } from './patches.ts';
 import { hookSockets } from './socket-hooks.ts';
 
@@ -15,7 +15,7 @@ export function install(reportPath: string, durationMs: number): void {
   const report = openSync(reportPath, constants.O_WRONLY | constants.O_NOFOLLOW);
   const send = (message: Message) => writeFileSync(report, `${JSON.stringify(message)}\n`);
   const patches = new Patches();
-  const ledger = new Ledger();
+  const descriptors = new HookedDescriptors();
   const endMs = performance.now() + durationMs;
   let handlers: unknown[] = [];
 
@@ -34,16 +34,16 @@ export function install(reportPath: string, durationMs: number): void {
   const reword = (text: string) => (/^\d+$/.test(text) ? locate(handlers[Number(text)]) : text);
   const timer = setInterval(() => {
     try {
-      if (performance.now() < endMs && existsSync(reportPath)) ledger.sweep();
-      else end(() => ledger.report(reword));
+      if (performance.now() < endMs && existsSync(reportPath)) descriptors.sweep();
+      else end(() => descriptors.report(reword));
     } catch (error) {
       fail(error);
     }
   }, SWEEP_MS).unref();
 
   try {
-    handlers = hookSockets(patches, ledger);
-    hookFiles(patches, ledger);
+    handlers = hookSockets(patches, descriptors);
+    hookFiles(patches, descriptors);
     send({ state: 'started' });
   } catch (error) {
     fail(error);

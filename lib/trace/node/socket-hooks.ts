@@ -1,7 +1,7 @@
 // This runs inside the traced process.
 import { ClientRequest } from 'node:http';
 import { type Server, Socket } from 'node:net';
-import { type Capture, capture, type Ledger, type NumberReader } from './ledger.ts';
+import { type Capture, capture, type HookedDescriptors, type NumberReader } from './hooked-descriptors.ts';
 import type { Patches } from './patches.ts';
 
 type Handled = Socket & { _handle?: { fd?: number } | null; server?: Server };
@@ -9,28 +9,28 @@ type Handled = Socket & { _handle?: { fd?: number } | null; server?: Server };
 const MAX_HANDLERS = 100;
 
 /** Returns the servers' handlers. An accepted socket has no stack, so its text is the index of one of these. */
-export function hookSockets(patches: Patches, ledger: Ledger): unknown[] {
+export function hookSockets(patches: Patches, descriptors: HookedDescriptors): unknown[] {
   const handlers: unknown[] = [];
   const requests = new WeakMap<object, Capture>();
   const usedBefore = new WeakSet<object>();
 
-  patches.after(Socket.prototype, 'connect', (socket) => ledger.add(numberReaderOf(socket as Handled), capture()));
+  patches.after(Socket.prototype, 'connect', (socket) => descriptors.add(numberReaderOf(socket as Handled), capture()));
   // The opener of a pooled connection is innocent of what its next borrower does.
   patches.after(ClientRequest.prototype, 'onSocket', (request, [socket]) => {
     if (socket && (request as ClientRequest).reusedSocket)
-      ledger.add(numberReaderOf(socket as Handled), capture(), true);
+      descriptors.add(numberReaderOf(socket as Handled), capture(), true);
   });
   patches.listen<{ request: object }>('undici:request:create', ({ request }) => requests.set(request, capture()));
   patches.listen<{ request: object; socket: Handled }>('undici:client:sendHeaders', ({ request, socket }) => {
     const captured = requests.get(request);
-    if (captured) ledger.add(numberReaderOf(socket), captured, usedBefore.has(socket));
+    if (captured) descriptors.add(numberReaderOf(socket), captured, usedBefore.has(socket));
     usedBefore.add(socket);
   });
   patches.listen<{ socket: Handled }>('net.server.socket', ({ socket }) => {
     const events = ['request', 'secureConnection', 'connection'];
     const [handler] = events.flatMap((event) => socket.server?.listeners(event) ?? []);
     if (handler && !handlers.includes(handler) && handlers.length < MAX_HANDLERS) handlers.push(handler);
-    ledger.add(numberReaderOf(socket), { stack: handlers.indexOf(handler) });
+    descriptors.add(numberReaderOf(socket), { stack: handlers.indexOf(handler) });
   });
   return handlers;
 }

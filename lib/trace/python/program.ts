@@ -1,5 +1,5 @@
 // The other half of agent/bpf/python.c.
-import { KernelLedger, ROLE, stackBytes } from '../bpf/kernel-ledger.ts';
+import { BpfRecorder, ROLE, stackBytes } from '../bpf/recorder.ts';
 import { SYSCALLS } from '../native/samples.ts';
 import { FRAME } from './code-objects.ts';
 import type { Interpreter } from './interpreter.ts';
@@ -16,15 +16,15 @@ const ROLES = new Map([
   [72, ROLE.mayDuplicate], // fcntl
 ]);
 
-export function startProgram(pid: number, python: Interpreter): KernelLedger {
+export function startProgram(pid: number, python: Interpreter): BpfRecorder {
   const settings = settingsOf(python);
   const maps = {
     python_map: { type: 'array', keyBytes: 4, valueBytes: 8 * settings.length, entries: 1 },
     scratch_map: { type: 'perCpuArray', keyBytes: 4, valueBytes: stackBytes(STACK_SHAPE), entries: 1 },
   } as const;
-  return KernelLedger.start(pid, { name: 'python', ...STACK_SHAPE, roles: ROLES, maps }, (ledger) => {
-    ledger.configure('python_map', settings);
-    ledger.watchSyscalls();
+  return BpfRecorder.start(pid, { name: 'python', ...STACK_SHAPE, roles: ROLES, maps }, (recorder) => {
+    recorder.configure('python_map', settings);
+    recorder.watchSyscalls();
   });
 }
 

@@ -2,7 +2,7 @@ import { liveThreadOf } from '../../proc/stat.ts';
 import { monotonicMs, pause } from '../../sys/clock.ts';
 import { groupBy } from '../../text/collections.ts';
 import { chainOf, keyOf, tellingFrames } from '../blame.ts';
-import type { KernelLedger } from '../bpf/kernel-ledger.ts';
+import type { BpfRecorder } from '../bpf/recorder.ts';
 import { demandRunning } from '../inside/readiness.ts';
 import { Memory } from '../native/memory.ts';
 import type { Frame, Held, Observation, Stack, Tracer, Watch } from '../observation.ts';
@@ -21,10 +21,10 @@ export function preparePython(pid: number): Tracer {
   const memory = new Memory(thread);
   try {
     const python = findInterpreter(thread, memory);
-    const ledger = startProgram(thread, python);
+    const recorder = startProgram(thread, python);
     return (watch) =>
-      follow(watch, ledger, new StackNames(ledger, python, memory)).finally(() => {
-        ledger.close();
+      follow(watch, recorder, new StackNames(recorder, python, memory)).finally(() => {
+        recorder.close();
         memory.close();
       });
   } catch (error) {
@@ -33,32 +33,32 @@ export function preparePython(pid: number): Tracer {
   }
 }
 
-async function follow(watch: Watch, ledger: KernelLedger, names: StackNames): Promise<Observation> {
+async function follow(watch: Watch, recorder: BpfRecorder, names: StackNames): Promise<Observation> {
   const startMs = monotonicMs();
   watch.onStart();
   do {
     await pause(Math.min(NAMING_MS, watch.durationMs), watch.finish);
     // Code may be freed, so a stack is named soon after it is first seen.
-    for (const hash of ledger.listStacks()) names.framesOf(hash);
+    for (const hash of recorder.listStacks()) names.framesOf(hash);
   } while (monotonicMs() - startMs < watch.durationMs && !watch.finish.aborted && !watch.handle.hasExited());
   const endMs = monotonicMs();
   watch.onEnd();
 
-  const descriptors = ledger.readDescriptors();
-  const stacks = readStacks(ledger, names);
+  const descriptors = recorder.readDescriptors();
+  const stacks = readStacks(recorder, names);
   const held = descriptors.flatMap(({ fd, link, activeMs, uses, ...hashes }): Held | [] => {
     const [opener, user] = [stacks.get(hashes.opener ?? ''), stacks.get(hashes.user ?? '')];
     return opener || user ? { fd, link, idleMs: Math.max(0, endMs - activeMs), opener, user, wasUsed: uses > 0 } : [];
   });
   discountSideWork([...stacks.values()], held);
-  return { watchedMs: endMs - startMs, stacks: [...stacks.values()], held, lost: ledger.countLost(), notes: [] };
+  return { watchedMs: endMs - startMs, stacks: [...stacks.values()], held, lost: recorder.countLost(), notes: [] };
 }
 
-function readStacks(ledger: KernelLedger, names: StackNames): Map<string, Stack> {
+function readStacks(recorder: BpfRecorder, names: StackNames): Map<string, Stack> {
   const chainAt = (hash: string) => chainOf(tellingFrames({ frames: names.framesOf(hash) }));
   const stacks = new Map<string, Stack>();
-  for (const hash of ledger.listStacks()) {
-    const { released, longestHoldMs, successor } = ledger.readStack(hash);
+  for (const hash of recorder.listStacks()) {
+    const { released, longestHoldMs, successor } = recorder.readStack(hash);
     // A pooled connection is let go of without a close. Two sends of one request are not that.
     const wasHandedOn = successor !== undefined && chainAt(successor) !== chainAt(hash);
     const frames = names.framesOf(hash);
@@ -83,20 +83,20 @@ function discountSideWork(stacks: Stack[], held: Held[]): void {
 }
 
 class StackNames {
-  readonly #ledger: KernelLedger;
+  readonly #recorder: BpfRecorder;
   readonly #readCall: (frame: Buffer) => Call | undefined;
   readonly #calls = new Map<string, Call | undefined>();
   readonly #stacks = new Map<string, Frame[]>();
 
-  constructor(ledger: KernelLedger, python: Interpreter, memory: Memory) {
-    this.#ledger = ledger;
+  constructor(recorder: BpfRecorder, python: Interpreter, memory: Memory) {
+    this.#recorder = recorder;
     this.#readCall = (frame) => readCall(frame, python, memory);
   }
 
   framesOf(hash: string): Frame[] {
     const frames =
       this.#stacks.get(hash) ??
-      withOrigins(this.#ledger.readStack(hash).frames.flatMap((raw) => this.#callOf(raw) ?? []));
+      withOrigins(this.#recorder.readStack(hash).frames.flatMap((raw) => this.#callOf(raw) ?? []));
     this.#stacks.set(hash, frames);
     return frames;
   }

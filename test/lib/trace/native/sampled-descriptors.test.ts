@@ -1,17 +1,17 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { Ledger } from '../../../../lib/trace/native/ledger.ts';
+import { SampledDescriptors } from '../../../../lib/trace/native/sampled-descriptors.ts';
 
 function watch() {
   const links = new Map();
-  const ledger = new Ledger((fd) => links.get(fd));
+  const sampled = new SampledDescriptors((fd) => links.get(fd));
   const stacks = { good: { released: 0, longestHoldMs: 0 }, bad: { released: 0, longestHoldMs: 0 } };
   const round = (nowMs, openings = [], isComplete = true) => {
     const samples = openings.map(([name, atMs]) => ({ name, atMs, fds: [3], link: /^socket:/ }));
-    ledger.note(samples, ({ name }) => stacks[name]);
-    ledger.settle(isComplete, nowMs);
+    sampled.note(samples, ({ name }) => stacks[name]);
+    sampled.settle(isComplete, nowMs);
   };
-  return { links, ledger, stacks, round, holder: () => ledger.held.get(3)?.stack };
+  return { links, sampled, stacks, round, holder: () => sampled.held.get(3)?.stack };
 }
 
 test('the newest opening of a number wins, in whatever order the samples come', () => {
@@ -24,13 +24,13 @@ test('the newest opening of a number wins, in whatever order the samples come', 
 });
 
 test('an opening is not trusted when the one after it may have been dropped', () => {
-  const { links, ledger, round, holder } = watch();
+  const { links, sampled, round, holder } = watch();
   links.set(3, 'socket:[2]');
   round(10, [['good', 1]]);
   round(20, [], false);
   round(30, [['good', 19]]);
   round(40);
-  assert.deepEqual([holder(), ledger.lost], [undefined, 2]);
+  assert.deepEqual([holder(), sampled.lost], [undefined, 2]);
 });
 
 test('a number that something untraced has taken is let go, and the time is remembered', () => {
@@ -45,10 +45,10 @@ test('a number that something untraced has taken is let go, and the time is reme
 
 for (const closedInRound of [0, 1]) {
   test(`an opener that closed does not answer for what took its number, with the close in round ${closedInRound}`, () => {
-    const { links, ledger, stacks, round, holder } = watch();
+    const { links, sampled, stacks, round, holder } = watch();
     links.set(3, 'socket:[2]');
     for (const [at, openings] of [[['good', 1]], [], []].entries()) {
-      if (at === closedInRound) ledger.noteClosings([{ fd: 3, atMs: 2 }]);
+      if (at === closedInRound) sampled.noteClosings([{ fd: 3, atMs: 2 }]);
       round(10 + at, openings);
     }
     assert.deepEqual([holder(), stacks.good.released], [undefined, 1]);

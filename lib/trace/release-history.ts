@@ -4,7 +4,7 @@ import type { Frame, Stack } from './observation.ts';
 const MAX_HELPER_DEPTH = 8;
 
 /** What the descriptors that were let go of tell about the code that had them. */
-export class Habits {
+export class ReleaseHistory {
   readonly #longestByChain = new Map<string, number>();
   /** Every inner part of a chain that lets go: its first frame, its first two, and so on. */
   readonly #closingParts = new Set<string>();

@@ -1,4 +1,4 @@
-// Who opened each descriptor of one process, and who used it last. lib/trace/bpf/kernel-ledger.ts makes and reads the maps.
+// Who opened each descriptor of one process, and who used it last. lib/trace/bpf/recorder.ts makes and reads the maps.
 // A program for a runtime defines `struct frame` and MAX_FRAMES, includes this, and adds its way of walking a stack.
 #pragma once
 #include "kernel.h"

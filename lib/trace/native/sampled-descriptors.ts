@@ -6,7 +6,8 @@ const MAX_NUMBER = 1 << 20;
 const CHECKS_PER_ROUND = 100;
 const EXAMPLES_PER_ROUND = 8;
 
-export interface Habit {
+/** How many descriptors a stack was seen to let go of, and the longest that it kept one of those. */
+export interface Releases {
   released: number;
   longestHoldMs: number;
 }
@@ -21,7 +22,7 @@ export interface Entry<Stack> {
  * Which stack opened each descriptor. A descriptor is gone when it is closed, when its number is opened again, or when
  * its link changes. Call `noteClosings`, `note` and then `settle` for each batch of samples.
  */
-export class Ledger<Stack extends Habit> {
+export class SampledDescriptors<Stack extends Releases> {
   readonly held = new Map<number, Entry<Stack>>();
   /** Openings that we saw, and could not keep or trust. */
   lost = 0;
@@ -50,26 +51,12 @@ export class Ledger<Stack extends Habit> {
 
   /** The newest opening of each number is unwound, and a few others, to tell which code does close what it opens. */
   note(openings: Opening[], stackOf: (opening: Opening) => Stack | undefined): void {
-    const newest = new Map<number, Opening>();
-    let examples = 0;
-    for (const opening of openings.toSorted((a, b) => a.atMs - b.atMs)) {
-      for (const fd of opening.fds) {
-        const superseded = newest.get(fd);
-        const example = superseded && examples++ < EXAMPLES_PER_ROUND && stackOf(superseded);
-        if (example) example.released++;
-        newest.set(fd, opening);
-      }
+    const { newest, superseded } = newestByNumber(openings);
+    for (const opening of superseded.slice(0, EXAMPLES_PER_ROUND)) {
+      const example = stackOf(opening);
+      if (example) example.released++;
     }
-    for (const [fd, opening] of newest) {
-      const earlier = this.#unconfirmed.get(fd) ?? this.held.get(fd);
-      // Each CPU has its own ring, so a sample can come late.
-      if (earlier && earlier.openedMs > opening.atMs) continue;
-      if (earlier) this.#release(fd, earlier, opening.atMs);
-      const stack = stackOf(opening);
-      if (!stack) this.lost++;
-      else if ((this.#closedMs.get(fd) ?? 0) > opening.atMs) stack.released++;
-      else this.#fresh.set(fd, { stack, openedMs: opening.atMs, expected: opening.link });
-    }
+    for (const [fd, opening] of newest) this.#noteOpening(fd, opening, stackOf);
   }
 
   /** If samples were dropped, the newest opening of a number may be among them, and the one that we saw innocent. */
@@ -93,6 +80,17 @@ export class Ledger<Stack extends Habit> {
     this.#checkSome(nowMs);
   }
 
+  #noteOpening(fd: number, opening: Opening, stackOf: (opening: Opening) => Stack | undefined): void {
+    const earlier = this.#unconfirmed.get(fd) ?? this.held.get(fd);
+    // Each CPU has its own ring, so a sample can come late.
+    if (earlier && earlier.openedMs > opening.atMs) return;
+    if (earlier) this.#release(fd, earlier, opening.atMs);
+    const stack = stackOf(opening);
+    if (!stack) this.lost++;
+    else if ((this.#closedMs.get(fd) ?? 0) > opening.atMs) stack.released++;
+    else this.#fresh.set(fd, { stack, openedMs: opening.atMs, expected: opening.link });
+  }
+
   #checkSome(nowMs: number): void {
     for (let checks = 0; checks < CHECKS_PER_ROUND; checks++) {
       const { done, value: fd } = this.#toCheck.next();
@@ -111,4 +109,17 @@ export class Ledger<Stack extends Habit> {
     stack.released++;
     stack.longestHoldMs = Math.max(stack.longestHoldMs, atMs - openedMs);
   }
+}
+
+function newestByNumber(openings: Opening[]): { newest: Map<number, Opening>; superseded: Opening[] } {
+  const newest = new Map<number, Opening>();
+  const superseded: Opening[] = [];
+  for (const opening of openings.toSorted((a, b) => a.atMs - b.atMs)) {
+    for (const fd of opening.fds) {
+      const earlier = newest.get(fd);
+      if (earlier) superseded.push(earlier);
+      newest.set(fd, opening);
+    }
+  }
+  return { newest, superseded };
 }

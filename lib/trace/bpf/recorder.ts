@@ -1,4 +1,4 @@
-// The other half of agent/bpf/ledger.h, whose structures these lists of fields follow.
+// The other half of agent/bpf/recorder.h, whose structures these lists of fields follow.
 import { existsSync, readFileSync, statSync } from 'node:fs';
 import { Failure } from '../../diag/errors.ts';
 import { readDescriptor } from '../../proc/fd.ts';
@@ -32,7 +32,7 @@ const KERNEL_OFFSETS = [
 const STACK = { released: 0, longestHoldNs: 8, successor: 16, depth: 24, frames: 32 };
 const DESCRIPTOR = { inode: 0, opener: 8, openedNs: 16, user: 24, usedNs: 32, uses: 40, pool: 48, bytes: 56 };
 
-/** What a runtime's program adds to the ledger. */
+/** What a runtime's program adds to the recorder. */
 export interface BpfProgram {
   name: string;
   frameBytes: number;
@@ -67,7 +67,7 @@ export function stackBytes({ frameBytes, maxFrames }: Pick<BpfProgram, 'frameByt
 }
 
 /** An eBPF program's record of one process's descriptors. The kernel keeps it, so no sample can be dropped on the way. */
-export class KernelLedger {
+export class BpfRecorder {
   readonly #pid: number;
   readonly #program: BpfProgram;
   readonly #object: ElfFile;
@@ -75,16 +75,16 @@ export class KernelLedger {
   readonly #owned: Descriptor[] = [];
 
   /** `prepare` fills the program's own maps, and attaches it. */
-  static start(pid: number, program: BpfProgram, prepare: (ledger: KernelLedger) => void): KernelLedger {
+  static start(pid: number, program: BpfProgram, prepare: (recorder: BpfRecorder) => void): BpfRecorder {
     if (process.arch !== 'x64') throw new Failure('that is done only on x86-64');
     if (!existsSync(BTF)) throw new Failure('that needs a kernel with BTF');
-    const ledger = new KernelLedger(pid, program);
+    const recorder = new BpfRecorder(pid, program);
     try {
-      ledger.#makeMaps();
-      prepare(ledger);
-      return ledger;
+      recorder.#makeMaps();
+      prepare(recorder);
+      return recorder;
     } catch (error) {
-      ledger.close();
+      recorder.close();
       if (error instanceof Failure) throw error;
       const need = isDenied(error) ? 'root, and under systemd the drop-in of docs/tracing.md' : 'Linux 5.7';
       throw new Failure(`eBPF cannot be loaded, which needs ${need}`, error);
@@ -110,7 +110,7 @@ export class KernelLedger {
     this.own(attachToRawTracepoint(this.load('rawTracepoint', 'sys_exit'), 'sys_exit'));
   }
 
-  /** It is closed with the ledger. */
+  /** It is closed with the recorder. */
   own<Owned extends Descriptor>(descriptor: Owned): Owned {
     this.#owned.push(descriptor);
     return descriptor;

@@ -35,7 +35,7 @@ export function capture(): Capture {
 }
 
 /** Who has each descriptor: the code that opened it, or that last took it from a pool. */
-export class Ledger {
+export class HookedDescriptors {
   readonly #young = new Set<Entry>();
   readonly #numbered = new Map<number, Entry>();
   readonly #stacks = new Map<string, StackMessage>();
@@ -53,19 +53,15 @@ export class Ledger {
     for (const [fd, entry] of this.#numbered) {
       if (entry.readNumber() !== fd) this.#release(fd, nowMs);
     }
-    let examples = 0;
+    const shortLived: Entry[] = [];
     for (const entry of this.#young) {
       const fd = entry.readNumber();
       if (fd === undefined && nowMs - entry.sinceMs < MAX_WAIT_MS) continue;
       this.#young.delete(entry);
-      if (fd !== undefined && fd >= 0) {
-        this.#enter(fd, entry);
-      } else if (examples++ < MAX_EXAMPLES && this.#characters < MAX_CHARACTERS / 2) {
-        // A few of the short-lived ones tell which code does close what it opens.
-        const stack = this.#intern(entry);
-        if (stack) stack.released++;
-      }
+      if (fd !== undefined && fd >= 0) this.#enter(fd, entry);
+      else shortLived.push(entry);
     }
+    for (const entry of shortLived.slice(0, MAX_EXAMPLES)) this.#keepAsExample(entry);
   }
 
   /** `reword` may replace the text of a stack. */
@@ -79,6 +75,12 @@ export class Ledger {
     });
     const reworded = stacks.map((stack) => ({ ...stack, text: reword(stack.text) }));
     return { state: 'finished', lost: this.#lost, stacks: reworded, held };
+  }
+
+  /** A few of the short-lived ones tell which code does close what it opens. */
+  #keepAsExample(entry: Entry): void {
+    const stack = this.#characters < MAX_CHARACTERS / 2 ? this.#intern(entry) : undefined;
+    if (stack) stack.released++;
   }
 
   #enter(fd: number, entry: Entry): void {
