@@ -4,7 +4,7 @@ import { containerOf, manifestOf } from '../../test/support/kubernetes.ts';
 import { leaker } from '../../test/support/leakers.ts';
 import { bin, scratchFolder, start, writeInto } from '../../test/support/processes.ts';
 import { until } from '../../test/support/wait.ts';
-import { cpuMs, memoryMb, scoped } from '../measure.ts';
+import { bareNodeMb, cpuMs, memoryMb, scoped } from '../measure.ts';
 import { figure, heading, ratio } from '../report.ts';
 import { several, startPods } from '../scans.ts';
 
@@ -27,7 +27,7 @@ export default () =>
     await pass(SECONDS);
     for (const [at, daemon] of daemons.entries()) {
       const millicores = (1000 * ((await totalCpuMs(daemon)) - before.cpuMs[at])) / (performance.now() - before.atMs);
-      const peakMb = (await daemon.pids()).reduce((sum, pid) => sum + memoryMb(pid, 'VmHWM'), 0);
+      const peakMb = peakOf(await daemon.pids());
       const { name } = daemon;
       const { cpu, memory } = containerOf(name).resources.requests;
       figure(`${name}, CPU`, millicores, 'millicores');
@@ -35,7 +35,23 @@ export default () =>
       ratio(`${name} over its request, CPU`, millicores / Number.parseInt(cpu, 10));
       ratio(`${name} over its request, memory`, peakMb / Number.parseInt(memory, 10), { atMost: 1 });
     }
+    await compareWithIdleNode(t, await daemons[1].pids());
   });
+
+function peakOf(pids) {
+  return pids.reduce((sum, pid) => sum + memoryMb(pid, 'VmHWM'), 0);
+}
+
+async function compareWithIdleNode(t, pids) {
+  const bareMb = await bareNodeMb();
+  ratio('nfscheck with its helper over an idle Node, memory', peakOf(pids) / bareMb, { atMost: 2.5 });
+  const [, helper] = pids;
+  ratio("the same, with Node's own code counted once", (peakOf(pids) - memoryMb(helper, 'RssFile')) / bareMb);
+  const alone = start(t, nfscheckCommand('watch', '--type', 'fuse', '--namespaces', 'own'));
+  await until(() => alone.stderr.includes('is ok'));
+  const itsHelpers = (await probeHelpers()).filter((pid) => !pids.includes(pid));
+  ratio('the floor: no config, no metrics and no containers', peakOf([alone.pid, ...itsHelpers]) / bareMb);
+}
 
 /** Resolves to the function that passes a connection through every pod. */
 async function startNode(t) {

@@ -9,6 +9,8 @@ import { helperPath } from '../../sys/package.ts';
 import type { HelperMessage, ProbeAnswer, ProbeRequest, Progress } from './protocol.ts';
 
 const EXIT_WAIT_MS = 150;
+/** Its time goes to system calls, so the optimising compiler and a growing young generation would only cost memory. */
+const NODE_FLAGS = ['--no-opt', '--max-semi-space-size=1'];
 
 interface Pending {
   onProgress(progress: Progress): void;
@@ -40,7 +42,7 @@ export class HelperProcess {
       /^(OPSWATCH_(CHECKS|CONTAINER|FAULT)|LD_LIBRARY_PATH)/.test(name),
     );
     const env = { ...Object.fromEntries(inherited), UV_THREADPOOL_SIZE: String(threads), UV_USE_IO_URING: '0' };
-    const args = [helperPath('probe'), ...(runtimeFolder ? [runtimeFolder] : [])];
+    const args = [...NODE_FLAGS, helperPath('probe'), ...(runtimeFolder ? [runtimeFolder] : [])];
     this.#child = spawn(process.execPath, args, { cwd: '/', env, detached: true, stdio: ['pipe', 'pipe', 'ignore'] });
     this.#release = track('child', 'probe helper');
     this.#death = new Promise((resolve) => {

@@ -11,16 +11,17 @@ let lastRead: { raw: string; table: MountTable } | undefined;
 export class MountTable {
   readonly mounts: Mount[];
   readonly #byId: Map<number, Mount>;
-  /** By path, then by the id of the mount that it is on. */
-  readonly #byPlace = new Map<string, Map<number | undefined, Mount>>();
+  /** By the id of the mount that it is on, then by path. */
+  readonly #byPlace = new Map<number | undefined, Map<string, Mount>>();
 
   constructor(mounts: Mount[]) {
     this.mounts = mounts;
     this.#byId = new Map(mounts.map((mount) => [mount.id, mount]));
     for (const mount of mounts) {
       const hasParent = mount.parentId !== mount.id && this.#byId.has(mount.parentId);
-      const here = this.#byPlace.get(mount.path) ?? new Map();
-      this.#byPlace.set(mount.path, here.set(hasParent ? mount.parentId : undefined, mount));
+      const parentId = hasParent ? mount.parentId : undefined;
+      const siblings = this.#byPlace.get(parentId) ?? new Map();
+      this.#byPlace.set(parentId, siblings.set(mount.path, mount));
     }
   }
 
@@ -71,9 +72,9 @@ export class MountTable {
   }
 
   #topmost(base: Mount | undefined, folder: string): Mount | undefined {
-    const here = this.#byPlace.get(folder);
+    const mountedOn = (below: Mount | undefined) => this.#byPlace.get(below?.id)?.get(folder);
     let top = base;
-    for (let over = here?.get(top?.id); over; over = here?.get(over.id)) top = over;
+    for (let over = mountedOn(top); over; over = mountedOn(over)) top = over;
     return top;
   }
 }

@@ -35,8 +35,14 @@ export function readRawMountinfo(pid: number | 'self'): string {
 
 // proc_pid_mountinfo(5):
 // 61 25 0:48 / /mnt/my\040data rw,relatime shared:31 - nfs4 [fd00::1]:/srv rw,vers=4.2,hard,addr=fd00::1
-const LINE = /^(\d+) (\d+) (\d+:\d+) ([^ ]+) ([^ ]+) ([^ ]+) ((?:[^ ]+ )*?)- ([^ ]+) ([^ ]*) (.*)$/s;
+const LINE = /^(\d+) (\d+) (.*)$/s;
+const DESCRIPTION = /^(\d+:\d+) ([^ ]+) ([^ ]+) ([^ ]+) ((?:[^ ]+ )*?)- ([^ ]+) ([^ ]*) (.*)$/s;
 const READ_ONLY = /^ro(,|$)/;
+const MAX_REMEMBERED = 2000;
+
+type Description = Omit<Mount, 'id' | 'parentId'>;
+/** The copies of a mount in a hundred containers differ only in their ids, so they share the rest. */
+const descriptions = new Map<string, Description>();
 
 /** Takes the file's bytes, one to a character. */
 export function parseMountinfo(raw: string): Mount[] {
@@ -44,24 +50,38 @@ export function parseMountinfo(raw: string): Mount[] {
 }
 
 function parseLine(line: string): Mount {
-  const fields = LINE.exec(line);
-  if (!fields) throw new Failure(`cannot parse the mount table's line ${quoted(line)}`);
-  const field = (at: number) => fields[at] ?? '';
-  const text = (at: number) => fromRaw(unescapeOctal(field(at)));
+  const [, id, parentId, rest = ''] = LINE.exec(line) ?? [];
+  const description = descriptions.get(rest) ?? describeAndRemember(rest);
+  if (!description) throw new Failure(`cannot parse the mount table's line ${quoted(line)}`);
+  return { id: Number(id), parentId: Number(parentId), ...description };
+}
+
+function describeAndRemember(slice: string): Description | undefined {
+  // A copy, since V8 keeps a whole string alive for any slice of it.
+  const text = Buffer.from(slice, 'latin1').toString('latin1');
+  const description = describe(text);
+  if (descriptions.size >= MAX_REMEMBERED) descriptions.clear();
+  if (description) descriptions.set(text, description);
+  return description;
+}
+
+function describe(text: string): Description | undefined {
+  const fields = DESCRIPTION.exec(text);
+  if (!fields) return undefined;
+  const [, device = '', root = '', path = '', flags = '', tags = '', fstype = '', source = '', options = ''] = fields;
+  const decode = (field: string) => fromRaw(unescapeOctal(field));
   return {
-    id: Number(field(1)),
-    parentId: Number(field(2)),
-    device: field(3),
-    root: text(4),
-    path: text(5),
-    rawPath: unescapeOctal(field(5)),
-    fstype: text(8),
-    source: text(9),
-    isReadOnly: READ_ONLY.test(field(6)) || READ_ONLY.test(field(10)),
-    flags: field(6).split(','),
-    options: parseMountOptions(field(10).split(',')),
-    peerGroups: field(7).match(/\d+/g) ?? [],
-    propagation: propagationOf(field(7)),
+    device,
+    root: decode(root),
+    path: decode(path),
+    rawPath: unescapeOctal(path),
+    fstype: decode(fstype),
+    source: decode(source),
+    isReadOnly: READ_ONLY.test(flags) || READ_ONLY.test(options),
+    flags: flags.split(','),
+    options: parseMountOptions(options.split(',')),
+    peerGroups: tags.match(/\d+/g) ?? [],
+    propagation: propagationOf(tags),
   };
 }
 
