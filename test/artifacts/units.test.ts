@@ -17,7 +17,7 @@ const IN_239 =
 const SKIPPED_BY_239 = ['WatchdogSignal', 'ProtectClock', 'ProtectKernelLogs'];
 
 for (const unit of ['resreap.service', 'nfscheck.service', 'resreap-trace.conf']) {
-  test(`${unit} starts under systemd 239 and 245`, () => {
+  test(`${unit} uses only the directives and values that systemd 239 and 245 take`, () => {
     const lines = [...readFileSync(join(ROOT, 'systemd', unit), 'utf8').matchAll(/^(\w+)=(.*)/gm)];
     assert.deepEqual(
       lines.map(([, name]) => name).filter((name) => ![...IN_239, ...SKIPPED_BY_239].includes(name)),
