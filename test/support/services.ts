@@ -1,6 +1,5 @@
 // The ways that a server is run, as scripts for a guest with systemd. Each is given the server's command line.
 import { PODMAN_SETUP } from './nfs-guest.ts';
-import { ROOT } from './processes.ts';
 
 export const SERVICE_PACKAGES =
   'docker.io podman crun conmon gunicorn uwsgi-core uwsgi-plugin-python3 supervisor libnet-dbus-perl';
@@ -8,7 +7,7 @@ const NOBODY = 65534;
 const AS_NOBODY = `setpriv --reuid=${NOBODY} --regid=${NOBODY} --clear-groups env XDG_RUNTIME_DIR=/run/user/${NOBODY}`;
 
 export const SERVICE_SETUP = `
-install ${ROOT}test/support/programs/server.pl /usr/local/bin/server; install ${ROOT}test/support/programs/client.pl /usr/local/bin/client
+install test/support/programs/server.pl /usr/local/bin/server; install test/support/programs/client.pl /usr/local/bin/client
 mkdir -m 777 /run/servers; mkdir -p /etc/dbus-1/system.d /etc/systemd/user /etc/systemd/system/user{,-runtime-dir}@.service.d
 echo '<busconfig><policy user="root"><allow own_prefix="test"/></policy></busconfig>' >/etc/dbus-1/system.d/test.conf
 # The guest has no logind, which would make a user's runtime folder and session.
