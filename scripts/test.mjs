@@ -2,6 +2,7 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { existsSync, readdirSync, statSync } from 'node:fs';
+import { availableParallelism } from 'node:os';
 import { text } from 'node:stream/consumers';
 import { parseArgs } from 'node:util';
 import { ROOT } from './project.mjs';
@@ -9,7 +10,8 @@ import { ROOT } from './project.mjs';
 // `x.slow.guest.test.ts` is slow first, so that `npm test` leaves it out.
 const GROUPS = ['slow', 'unit', 'system', 'guest', 'install', 'stress'];
 const DEFAULT_GROUPS = ['unit', 'system', 'guest', 'install'];
-const LANES = 2;
+// Tests spend about a third of their time waiting, so one more lane than cores keeps the cores busy.
+const LANES = Math.min(availableParallelism() + 1, 4);
 const SLOWEST_SHOWN = 10;
 
 process.chdir(ROOT);
@@ -40,12 +42,20 @@ console.log(`Node ${process.version}. Random tests use seed ${seed}; repeat them
 const jobs = [...unitJobs(), ...fileJobs()];
 const finished = [];
 const isAlone = jobs.length === 1;
-await Promise.all(
-  Array.from({ length: LANES }, async () => {
-    while (jobs.length > 0) finished.push(await runJob(jobs.shift()));
-  }),
+const needsTheMachine = ({ name }) => name.includes('.alone.');
+await runInLanes(
+  jobs.filter((job) => !needsTheMachine(job)),
+  LANES,
 );
+await runInLanes(jobs.filter(needsTheMachine), 1);
 summarise();
+
+async function runInLanes(waiting, length) {
+  const lane = async () => {
+    while (waiting.length > 0) finished.push(await runJob(waiting.shift()));
+  };
+  await Promise.all(Array.from({ length }, lane));
+}
 
 /** Starting Node takes longer than most unit tests do, so they share a process in each lane. */
 function unitJobs() {
@@ -60,7 +70,8 @@ function unitJobs() {
 
 /** The likely longest come first, so that the lanes end together. */
 function fileJobs() {
-  const weightOf = (file) => statSync(file).size * (/\.(guest|stress|install)\./.test(file) ? 10 : 1);
+  const weightOf = (file) =>
+    statSync(file).size * (/\.(guest|stress|install)\.|artifacts\/.*\.slow\./.test(file) ? 10 : 1);
   const others = files.filter((file) => groupOf(file) !== 'unit');
   return others.sort((a, b) => weightOf(b) - weightOf(a)).map((file) => ({ name: file, file }));
 }

@@ -268,7 +268,7 @@ test("Debian's gunicorn and uWSGI answer afterwards, and uWSGI is not killed onc
   const gunicorn = (port) =>
     `/usr/bin/gunicorn --bind 127.0.0.1:${port} --timeout 0 --graceful-timeout 1 --chdir /run app`;
   const uwsgi = (port) =>
-    `/usr/bin/uwsgi_python3 --master --http-socket 127.0.0.1:${port} --wsgi-file /run/app.py --lazy-apps`;
+    `/usr/bin/uwsgi_python311 --master --http-socket 127.0.0.1:${port} --wsgi-file /run/app.py --lazy-apps`;
   const rows = [
     {
       name: 'gunicorn',

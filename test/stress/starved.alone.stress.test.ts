@@ -16,8 +16,8 @@ test(
   async (t) => {
     const guilty = await leaker(t, { inbound: 2 });
     const config = writeInto(scratchFolder(), 'resreap.toml', CONFIG);
-    // The load has resreap's CPU and priority. Both are low, so that other tests still get their share.
-    const starved = ['taskset', '-c', `${availableParallelism() - 1}`, 'nice', '-n', '19'];
+    // The load shares one CPU with resreap, and leaves the others to the test.
+    const starved = ['taskset', '-c', `${availableParallelism() - 1}`];
     const load = start(t, [
       ...starved,
       'sh',
