@@ -39,6 +39,8 @@ export function closeSession(remote: RemoteCommand): void {
 export interface Gateway {
   /** For ssh2. */
   tunnel(to: Login): Promise<Duplex>;
+  /** Calls back once what its tunnels were given has left this process. Not needed where each tunnel is a pipe. */
+  afterSending?(done: () => void): void;
   /** For OpenSSH, as a ProxyCommand. */
   proxyCommand(to: Login): Promise<string>;
   /** Why it turned down the last connection to this host, if it did. */

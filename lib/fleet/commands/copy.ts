@@ -48,7 +48,7 @@ async function copyOnEach(
   copy: CopyJob['copy'],
   { before, after }: { before?(): Promise<void>; after?(): void },
 ): Promise<number> {
-  const { timeoutMs } = readLimits(flags);
+  const { timeoutMs, parallel } = readLimits(flags);
   const targets = await chooseTargets(flags, flags.operands.slice(0, flags.dashesAt));
   if (flags.has('dry-run')) {
     showTargets(targets, flags.has('json'));
@@ -59,8 +59,10 @@ async function copyOnEach(
   const onBytes = (count: number) => {
     bytes += count;
   };
+  const hostsAtOnce = Math.min(parallel, targets.hosts.length);
+  const job = { copy, timeoutMs, onBytes, hostsAtOnce, sudo: flags.has('sudo'), preserves: flags.has('preserve') };
   return runRound(flags, targets, (terminal, stop) => ({
-    errand: copyErrand({ copy, timeoutMs, onBytes, stop, sudo: flags.has('sudo'), preserves: flags.has('preserve') }),
+    errand: copyErrand({ ...job, stop }),
     outputsFor: (host) => [(flags.has('json') ? jsonRecord : prefixedLines)(host, terminal)],
     progress: () => `; ${formatSize(bytes)} copied`,
     beforeSummary: async () => after?.(),

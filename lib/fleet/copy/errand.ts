@@ -13,7 +13,7 @@ import { formatDuration } from '../../text/duration.ts';
 import { plural, printable } from '../../text/printable.ts';
 import { formatSize } from '../../text/size.ts';
 import { RemoteShell } from './remote-shell.ts';
-import { inParallel, type Transfer } from './transfer.ts';
+import { inParallel, type Transfer, widthFor } from './transfer.ts';
 
 /** For each host, which bounds the memory. It is the size of ssh's own window. */
 const BYTES_UNDER_WAY = 2 << 20;
@@ -26,6 +26,7 @@ export interface CopyJob {
   timeoutMs: number;
   sudo: boolean;
   preserves: boolean;
+  hostsAtOnce: number;
   onBytes(count: number): void;
   stop: AbortSignal;
 }
@@ -90,6 +91,7 @@ class CopyRun implements Task {
       label: this.#login.hop.label,
       identity: identityOf(this.#login),
       preserves: this.#job.preserves,
+      width: widthFor(this.#job.hostsAtOnce),
       inChunks: (size, step) =>
         inParallel(Math.min(mostChunks, 1 + Math.floor(size / sftp.chunkBytes)), () => slots.run(step)),
       checkGoingOn: () => {

@@ -127,7 +127,7 @@ async function preserve(file: FileHandle, { mode = 0, times }: Attributes): Prom
 
 /** Reads to the end, which it gives, and not to `sizeHint`: a log may have grown, and /proc's files claim to be empty. */
 async function receive(handle: Buffer, file: FileHandle, sizeHint: number, transfer: Transfer): Promise<number> {
-  let [next, end] = [0, Number.POSITIVE_INFINITY];
+  let [next, furthest, end] = [0, 0, Number.POSITIVE_INFINITY];
   const receiveChunk = async () => {
     const limit = next + transfer.sftp.chunkBytes;
     let offset = next;
@@ -135,17 +135,21 @@ async function receive(handle: Buffer, file: FileHandle, sizeHint: number, trans
     while (offset < Math.min(limit, end)) {
       transfer.checkGoingOn();
       const data = await transfer.sftp.read(handle, offset, limit - offset);
-      if (data.length === 0) end = Math.min(end, offset);
+      if (data.length === 0) {
+        end = Math.min(end, offset);
+        break;
+      }
       beforeDiskWrite();
       // A disk that is filling up may take only a part, and the rest is asked for again.
       const { bytesWritten } = await file.write(data, 0, data.length, offset);
       transfer.countBytes(bytesWritten);
       offset += bytesWritten;
+      furthest = Math.max(furthest, offset);
     }
     return next < end;
   };
   await transfer.inChunks(sizeHint, receiveChunk);
   // What it gained after the first sight of its end would follow a hole.
-  await file.truncate(end);
+  if (furthest > end) await file.truncate(end);
   return end;
 }

@@ -6,7 +6,7 @@ import { matchesGlob } from '../../text/glob.ts';
 import { getFile, getLink, type Wanted } from './get-file.ts';
 import { ALL_BITS, FOLDER_BITS, mayUnlock } from './modes.ts';
 import { checkedName, inside, kindOf, MAX_DEPTH, nameOf, onDisk, shown } from './paths.ts';
-import { doing, eachInParallel, Hopeless, Misses, type Transfer } from './transfer.ts';
+import { doing, eachFile, Hopeless, Misses, type Transfer } from './transfer.ts';
 
 const OWNER_BITS = 0o700;
 
@@ -108,7 +108,7 @@ async function getEntries({ from, to, depth }: Item, transfer: Transfer, misses:
     }));
     // Only files go side by side, so that no link can appear between a look at a folder and its use.
     const isFile = (item: Item) => kindOf(item.mode) === 'file';
-    await eachInParallel(items.filter(isFile), get);
+    await eachFile(items.filter(isFile), ({ size }) => size ?? 0, transfer, get);
     for (const item of items.filter((one) => !isFile(one))) await get(item);
   }
 }

@@ -6,7 +6,7 @@ import type { LocalEntry } from './local-tree.ts';
 import { shown } from './paths.ts';
 import { makeTemporary } from './temporary.ts';
 import type { Transfer } from './transfer.ts';
-import { readWhole, upload } from './upload.ts';
+import { readSmall, upload } from './upload.ts';
 
 /** The shell does not see the upload, as where SFTP has a chroot. */
 const NOT_SEEN = 99;
@@ -36,7 +36,7 @@ async function inOneRequest(entry: LocalEntry, target: Target, transfer: Transfe
   const { sftp } = transfer;
   let isCut = false;
   await transfer.inChunks(0, async () => {
-    const content = await readWhole(entry);
+    const content = readSmall(entry);
     // Only a file that grows can meet a full disk half-way.
     const old = target.size < content.length ? await readOld(sftp, target.handle, target.size) : undefined;
     transfer.checkGoingOn();

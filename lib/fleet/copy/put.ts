@@ -1,12 +1,13 @@
 import { Failure } from '../../diag/errors.ts';
 import type { Attributes } from '../../ssh/sftp/packets.ts';
 import { settleAll } from '../../sys/settle.ts';
+import { groupBy } from '../../text/collections.ts';
 import type { Destination } from './destination.ts';
 import type { LocalEntry } from './local-tree.ts';
 import { FILE_BITS, planFolder, UNFINISHED } from './modes.ts';
 import { inside, kindOf, shown } from './paths.ts';
 import { putEntry } from './put-file.ts';
-import { doing, eachInParallel, Misses, type Transfer } from './transfer.ts';
+import { doing, eachFile, eachInParallel, Misses, type Transfer } from './transfer.ts';
 import { timesOf } from './upload.ts';
 
 /** A folder on the server that is ready to be written in. */
@@ -30,29 +31,21 @@ export async function putTrees(trees: LocalEntry[][], destination: Destination, 
   const misses = new Misses(transfer);
   const folders: Folder[] = [];
   const files: Placed[] = [];
-  const makeFolders = async (tree: LocalEntry[], top: string) => {
-    const ready = new Map<string, Folder | undefined>();
-    for (const entry of tree) {
-      const parent = ready.get(entry.relative.replace(/\/?[^/]*$/, ''));
-      if (entry.relative !== '' && !parent) continue;
-      const placed = { entry, to: inside(top, entry.relative), isNew: parent?.isNew === true };
-      if (kindOf(entry.stats.mode) !== 'folder') {
-        files.push(placed);
-        continue;
-      }
-      transfer.checkGoingOn();
-      const folder = await misses.survive(
-        doing(`make the folder ${shown(placed.to)}`, prepareFolder(placed, transfer)),
-      );
-      ready.set(entry.relative, folder);
-      if (folder) folders.push(folder);
-    }
+  const place = async (placed: Placed): Promise<Folder | undefined> => {
+    if (kindOf(placed.entry.stats.mode) !== 'folder') return void files.push(placed);
+    transfer.checkGoingOn();
+    const folder = await misses.survive(doing(`make the folder ${shown(placed.to)}`, prepareFolder(placed, transfer)));
+    if (folder) folders.push(folder);
+    return folder;
   };
   let isWhole = false;
   try {
-    for (const [at, tree] of trees.entries()) await makeFolders(tree, tops[at] as string);
-    await eachInParallel(files, ({ entry, to, isNew }) =>
-      misses.survive(doing(`write ${shown(to)}`, putEntry(entry, to, isNew, transfer))),
+    for (const [at, tree] of trees.entries()) await placeByLevel(tree, tops[at] as string, transfer.width, place);
+    await eachFile(
+      files,
+      ({ entry }) => entry.stats.size,
+      transfer,
+      ({ entry, to, isNew }) => misses.survive(doing(`write ${shown(to)}`, putEntry(entry, to, isNew, transfer))),
     );
     misses.throwIfAny();
     isWhole = true;
@@ -61,6 +54,25 @@ export async function putTrees(trees: LocalEntry[][], destination: Destination, 
     if (isWhole) await finished;
     // An empty folder would not be known for ours when the put is run again.
     else await Promise.allSettled([finished, folders[0]?.isNew && transfer.sftp.removeEmptyFolder(folders[0].path)]);
+  }
+}
+
+/** From the top down, and side by side within a level. What is in a folder that `place` did not give is left out. */
+async function placeByLevel(
+  tree: LocalEntry[],
+  top: string,
+  width: number,
+  place: (placed: Placed) => Promise<Folder | undefined>,
+): Promise<void> {
+  const ready = new Map<string, Folder>();
+  const levels = groupBy(tree, ({ relative }) => (relative === '' ? 0 : relative.split('/').length));
+  for (const level of levels.values()) {
+    await eachInParallel(level, width, async (entry) => {
+      const parent = ready.get(entry.relative.replace(/\/?[^/]*$/, ''));
+      if (entry.relative !== '' && !parent) return;
+      const folder = await place({ entry, to: inside(top, entry.relative), isNew: parent?.isNew === true });
+      if (folder) ready.set(entry.relative, folder);
+    });
   }
 }
 

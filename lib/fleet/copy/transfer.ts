@@ -2,7 +2,10 @@ import { describeError, Failure } from '../../diag/errors.ts';
 import type { Sftp } from '../../ssh/sftp/client.ts';
 import type { RemoteShell } from './remote-shell.ts';
 
-const FILES_AT_ONCE = 4;
+/** More would be no faster, and each may need room on the disk twice. */
+const LARGE_FILES_AT_ONCE = 4;
+/** A small file is all round trips. But each takes a descriptor or two, so the hosts share a number of them. */
+const SMALL_FILES_AT_ONCE = { most: 64, onAllHosts: 256 };
 
 /** One host's copy. */
 export interface Transfer {
@@ -14,6 +17,8 @@ export interface Transfer {
   identity: string;
   /** Times and exact modes are copied. */
   preserves: boolean;
+  /** How many small files, or folders, to work on at once. */
+  width: number;
   /** Repeats `step`, which moves one chunk, until it returns false: side by side, for a file of about `size` bytes. */
   inChunks(size: number, step: () => Promise<boolean>): Promise<void>;
   /** Throws once the copy has been called off. */
@@ -77,13 +82,31 @@ export async function inParallel(width: number, step: () => Promise<boolean>): P
   if (failures.length > 0) throw failures[0];
 }
 
-export function eachInParallel<Item>(items: Item[], visit: (item: Item) => Promise<void>): Promise<void> {
+export function eachInParallel<Item>(items: Item[], width: number, visit: (item: Item) => Promise<unknown>) {
   let next = 0;
-  return inParallel(FILES_AT_ONCE, async () => {
+  return inParallel(Math.min(width, items.length), async () => {
     if (next >= items.length) return false;
     await visit(items[next++] as Item);
     return true;
   });
+}
+
+export function widthFor(hostsAtOnce: number): number {
+  const { most, onAllHosts } = SMALL_FILES_AT_ONCE;
+  return Math.max(LARGE_FILES_AT_ONCE, Math.min(most, Math.floor(onAllHosts / hostsAtOnce)));
+}
+
+/** The small ones first. */
+export async function eachFile<File>(
+  files: File[],
+  sizeOf: (file: File) => number,
+  { sftp, width }: Transfer,
+  copy: (file: File) => Promise<unknown>,
+): Promise<void> {
+  const small = files.filter((file) => sizeOf(file) <= sftp.chunkBytes);
+  const large = files.filter((file) => sizeOf(file) > sftp.chunkBytes);
+  await eachInParallel(small, width, copy);
+  await eachInParallel(large, LARGE_FILES_AT_ONCE, copy);
 }
 
 /** Says what was being done when it failed. */

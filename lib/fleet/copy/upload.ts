@@ -1,3 +1,4 @@
+import { closeSync, constants, fstatSync, openSync, readSync } from 'node:fs';
 import { type FileHandle, open } from 'node:fs/promises';
 import { Failure } from '../../diag/errors.ts';
 import type { Attributes } from '../../ssh/sftp/packets.ts';
@@ -10,29 +11,53 @@ import { doing, type Transfer } from './transfer.ts';
 const LATEST_SECOND = 2 ** 32 - 1;
 
 /** Writes a local file's bytes, from `start` up to `end`, to the same place in an open file of the server. */
-export function upload(
+export async function upload(
   entry: LocalEntry,
   handle: Buffer,
   transfer: Transfer,
   [start, end] = [0, entry.stats.size] as [number, number],
 ): Promise<void> {
   const { sftp } = transfer;
+  const write = async (offset: number, length: number, fetch: () => Promise<Buffer> | Buffer) => {
+    transfer.checkGoingOn();
+    // Even an empty file is read, to see that it still is.
+    await (length > 0 ? sftp.writeWhenReady(handle, offset, fetch) : fetch());
+    transfer.countBytes(length);
+  };
+  if (entry.stats.size <= sftp.chunkBytes)
+    return write(start, end - start, () => readSmall(entry).subarray(start, end));
+
   return whileUnchanged(entry, (file) => {
+    // Only one write fetches at a time.
+    const buffer = Buffer.allocUnsafe(sftp.chunkBytes);
     let next = start;
     return transfer.inChunks(end - start, async () => {
-      transfer.checkGoingOn();
-      const [offset, length] = [next, Math.min(sftp.chunkBytes, end - next)];
-      if (length <= 0) return false;
+      const [offset, length] = [next, Math.min(buffer.length, end - next)];
       next += length;
-      await sftp.write(handle, offset, await readPart(entry, file, offset, length));
-      transfer.countBytes(length);
+      await write(offset, length, () => readPart(entry, file, offset, buffer.subarray(0, length)));
       return next < end;
     });
   });
 }
 
-export function readWhole(entry: LocalEntry): Promise<Buffer> {
-  return whileUnchanged(entry, (file) => readPart(entry, file, 0, entry.stats.size));
+/** All of a file that fits one request. It blocks, since five turns in the thread pool cost several times the reading. */
+export function readSmall(entry: LocalEntry): Buffer {
+  const { path, stats } = entry;
+  // One more byte shows that it has grown.
+  const buffer = Buffer.allocUnsafe(stats.size + 1);
+  let fd: number | undefined;
+  let isSame: boolean;
+  try {
+    // Without O_NONBLOCK, a pipe that has taken its name would never open.
+    fd = openSync(onDisk(path), constants.O_RDONLY | constants.O_NONBLOCK);
+    isSame = readSync(fd, buffer) === stats.size && fstatSync(fd).mtimeMs === stats.mtimeMs;
+  } catch (error) {
+    throw new Failure(`cannot read ${shown(path)}`, error);
+  } finally {
+    if (fd !== undefined) closeSync(fd);
+  }
+  if (!isSame) throw changed(entry);
+  return buffer.subarray(0, stats.size);
 }
 
 /** What --preserve sets on a file. */
@@ -58,9 +83,9 @@ async function whileUnchanged<Result>(entry: LocalEntry, read: (file: FileHandle
   }
 }
 
-async function readPart(entry: LocalEntry, file: FileHandle, offset: number, length: number): Promise<Buffer> {
-  const { bytesRead, buffer } = await file.read(Buffer.allocUnsafe(length), 0, length, offset);
-  if (bytesRead < length) throw changed(entry);
+async function readPart(entry: LocalEntry, file: FileHandle, offset: number, buffer: Buffer): Promise<Buffer> {
+  const { bytesRead } = await file.read(buffer, 0, buffer.length, offset);
+  if (bytesRead < buffer.length) throw changed(entry);
   return buffer;
 }
 

@@ -1,15 +1,14 @@
-import { constants } from 'node:fs';
-import { type FileHandle, open, rm } from 'node:fs/promises';
+import { rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import { paint } from '../../cli/output.ts';
-import { Failure } from '../../diag/errors.ts';
 import type { Server } from '../../inventory/server.ts';
 import type { HostOutput, StreamName } from '../../ssh/results.ts';
 import { Capture } from '../../sys/capture.ts';
-import { beforeDiskWrite } from '../../sys/files.ts';
+import { settleAll } from '../../sys/settle.ts';
 import { printableJson } from '../../text/printable.ts';
 import type { Console } from './console.ts';
 import { LineBuffer, withPrefix } from './lines.ts';
+import { OutputFile } from './output-file.ts';
 
 export const STREAMS = ['stdout', 'stderr'] as const;
 const MAX_JSON_BYTES = 1 << 20;
@@ -64,27 +63,16 @@ export function jsonRecord({ server, label }: Host, terminal: Console): HostOutp
 /** NAME.out, and NAME.err if there are errors. An earlier run's files never pass for this run's. */
 export function filesIn(folder: string, { label }: Host): HostOutput {
   const paths = { stdout: join(folder, `${label}.out`), stderr: join(folder, `${label}.err`) };
-  const files: Partial<Record<StreamName, Promise<FileHandle>>> = {};
-  const flags = constants.O_WRONLY | constants.O_CREAT | constants.O_TRUNC | constants.O_NOFOLLOW;
-  const write = async (name: StreamName, chunk: Buffer) => {
-    try {
-      files[name] ??= open(paths[name], flags, 0o600);
-      const file = await files[name];
-      beforeDiskWrite();
-      await file.writeFile(chunk);
-    } catch (error) {
-      throw new Failure(`cannot write ${paths[name]}`, error);
-    }
+  const files: Partial<Record<StreamName, OutputFile>> = {};
+  const write = (name: StreamName, chunk: Buffer) => {
+    files[name] ??= new OutputFile(paths[name]);
+    return files[name].write(chunk);
   };
   return {
     write,
     async end({ status }) {
-      try {
-        if (status !== 'skipped' && !files.stdout) await write('stdout', Buffer.alloc(0));
-        for (const name of STREAMS) if (!files[name]) await rm(paths[name], { force: true });
-      } finally {
-        for (const name of STREAMS) await (await files[name]?.catch(() => undefined))?.close();
-      }
+      if (status !== 'skipped') files.stdout ??= new OutputFile(paths.stdout);
+      await settleAll(STREAMS.map((name) => files[name]?.close() ?? rm(paths[name], { force: true })));
     },
   };
 }

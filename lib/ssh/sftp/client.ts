@@ -1,5 +1,6 @@
 import type { Readable, Writable } from 'node:stream';
 import { Failure } from '../../diag/errors.ts';
+import { Slots } from '../../sys/slots.ts';
 import { clip } from '../../text/printable.ts';
 import {
   type Attributes,
@@ -11,6 +12,7 @@ import {
   ProtocolError,
 } from './packets.ts';
 
+// The numbers are from draft-ietf-secsh-filexfer-02, sections 3, 6.3 and 7. The extensions are in OpenSSH's PROTOCOL, section 4.
 // biome-ignore format: a table
 const ASK = {
   init: 1, open: 3, close: 4, read: 5, write: 6, lstat: 7, setstat: 9, fsetstat: 10, opendir: 11, readdir: 12, remove: 13,
@@ -23,7 +25,7 @@ const POSIX_RENAME = 'posix-rename@openssh.com';
 const COPY_DATA = 'copy-data';
 const FSTATVFS = 'fstatvfs@openssh.com';
 const LIMITS = 'limits@openssh.com';
-/** Every server takes this much in one request. */
+/** Every server takes this much in one request (the draft, section 3). */
 const SAFE_CHUNK_BYTES = 32 << 10;
 /** Just under four of ssh's packets, with SFTP's header. */
 const LARGEST_CHUNK_BYTES = (128 << 10) - 512;
@@ -57,6 +59,8 @@ interface Waiter {
   reject(error: unknown): void;
 }
 
+const ANSWERED: Waiter = { resolve() {}, reject() {} };
+
 /** Speaks SFTP over any pair of streams. A path has one character for each byte, since a name need not be UTF-8. */
 export class Sftp {
   /** The most to read or write in one request. It is known after `start`. */
@@ -67,9 +71,11 @@ export class Sftp {
   #lastId = 0;
   #failure: unknown;
   #held: Buffer[] | undefined;
+  readonly #writers = new Slots('SFTP write', 1);
+  #onRoom: (() => void) | undefined;
 
   constructor({ stdin, stdout }: { stdin: Writable; stdout: Readable }) {
-    this.#input = stdin;
+    this.#input = stdin.on('drain', () => this.#onRoom?.());
     const splitter = new PacketSplitter();
     stdout.on('data', (chunk: Buffer) => {
       try {
@@ -169,6 +175,21 @@ export class Sftp {
     return this.#do(ASK.write, handle, BigInt(offset), data);
   }
 
+  /** Fetches the data only when it can be sent, and for one write at a time. So what is under way takes no memory here. */
+  async writeWhenReady(handle: Buffer, offset: number, fetch: () => Promise<Buffer> | Buffer): Promise<void> {
+    const { writing } = await this.#writers.run(async () => {
+      if (this.#input.writableNeedDrain && !this.#failure) await this.#room();
+      return { writing: this.write(handle, offset, await fetch()) };
+    });
+    await writing;
+  }
+
+  #room(): Promise<void> {
+    return new Promise((resolve) => {
+      this.#onRoom = resolve;
+    });
+  }
+
   close(handle: Buffer): Promise<void> {
     return this.#do(ASK.close, handle);
   }
@@ -208,7 +229,7 @@ export class Sftp {
     return this.#do(ASK.rmdir, path);
   }
 
-  /** In OpenSSH's order, which is the reverse of the draft's, and which other servers have followed. */
+  /** In OpenSSH's order, which is the reverse of the draft's, and which other servers have followed (PROTOCOL, 4.1). */
   makeLink(target: string, path: string): Promise<void> {
     return this.#do(ASK.symlink, target, path);
   }
@@ -245,18 +266,15 @@ export class Sftp {
     return reply.text();
   }
 
-  async #do(type: number, ...fields: Field[]): Promise<void> {
-    await this.#ask(type, REPLY.status, ...fields);
+  // Neither is async, since a waiting async function would keep the data of a write in memory.
+  #do(type: number, ...fields: Field[]): Promise<void> {
+    return this.#ask(type, REPLY.status, ...fields).then(() => {});
   }
 
-  async #ask(type: number, expected: number, ...fields: Field[]): Promise<PacketReader> {
+  #ask(type: number, expected: number, ...fields: Field[]): Promise<PacketReader> {
     this.#lastId = (this.#lastId + 1) >>> 0;
-    const reply = await this.#send(this.#lastId, encodePacket(type, [this.#lastId, ...fields]));
-    const status = reply.type === REPLY.status ? reply.number() : OK;
-    if (status !== OK)
-      throw new Refused(status, (!reply.isAtEnd && reply.bytes().toString()) || `SFTP status ${status}`);
-    if (reply.type !== expected) throw new ProtocolError('it sent an SFTP reply of the wrong kind');
-    return reply;
+    const replying = this.#send(this.#lastId, encodePacket(type, [this.#lastId, ...fields]));
+    return replying.then((reply) => checked(reply, expected));
   }
 
   #send(id: number | 'version', packet: Buffer): Promise<PacketReader> {
@@ -272,13 +290,23 @@ export class Sftp {
     if (!waiter) throw new ProtocolError('it sent an SFTP reply to nothing that was asked');
     this.#waiters.delete(id);
     waiter.resolve(reply);
+    // V8 keeps a Map's outgrown tables until a full collection, and through this they would keep the reply's data.
+    Object.assign(waiter, ANSWERED);
   }
 
   #fail(error: unknown): void {
     this.#failure ??= error;
     for (const { reject } of this.#waiters.values()) reject(this.#failure);
     this.#waiters.clear();
+    this.#onRoom?.();
   }
+}
+
+function checked(reply: PacketReader, expected: number): PacketReader {
+  const status = reply.type === REPLY.status ? reply.number() : OK;
+  if (status !== OK) throw new Refused(status, (!reply.isAtEnd && reply.bytes().toString()) || `SFTP status ${status}`);
+  if (reply.type !== expected) throw new ProtocolError('it sent an SFTP reply of the wrong kind');
+  return reply;
 }
 
 function entriesOf(page: PacketReader): Entry[] {

@@ -1,8 +1,10 @@
 // SFTP version 3 (draft-ietf-secsh-filexfer-02). ssh2 has a client too, but it cannot run over OpenSSH's pipes.
 import { Failure } from '../../diag/errors.ts';
 
-/** OpenSSH's own limit, with room for the header. */
+const LENGTH_BYTES = 4;
+/** SFTP_MAX_MSG_LENGTH in OpenSSH's sftp-common.h, with room for the header. */
 const MAX_PACKET_BYTES = (256 << 10) + 1024;
+/** Which attributes follow: section 5 of the draft. */
 const [SIZE, OWNER, MODE, TIMES, EXTENDED] = [0x1, 0x2, 0x4, 0x8, 0x8000_0000];
 
 export interface Attributes {
@@ -45,20 +47,33 @@ export function attributeFields({ size, owner, mode, times }: Attributes): Field
 
 /** Cuts a stream of bytes into packets. */
 export class PacketSplitter {
-  #rest: Buffer = Buffer.alloc(0);
+  #pieces: Buffer[] = [];
+  #heldBytes = 0;
+  /** Pieces are joined only when there is this much, so that a long packet is copied once. */
+  #neededBytes = LENGTH_BYTES;
 
   *push(chunk: Buffer): Generator<PacketReader> {
-    this.#rest = this.#rest.length > 0 ? Buffer.concat([this.#rest, chunk]) : chunk;
-    while (this.#rest.length >= 4) {
-      const length = this.#rest.readUInt32BE();
-      if (length === 0 || length > MAX_PACKET_BYTES)
-        throw new ProtocolError('it sent something other than SFTP; does a login script print text?');
-      if (this.#rest.length < 4 + length) return;
-      const packet = this.#rest.subarray(4, 4 + length);
-      this.#rest = this.#rest.subarray(4 + length);
-      yield new PacketReader(packet);
+    this.#pieces.push(chunk);
+    this.#heldBytes += chunk.length;
+    if (this.#heldBytes < this.#neededBytes) return;
+    let rest = this.#pieces.length > 1 ? Buffer.concat(this.#pieces) : chunk;
+    for (this.#neededBytes = bytesOfFirst(rest); rest.length >= this.#neededBytes; ) {
+      yield new PacketReader(rest.subarray(LENGTH_BYTES, this.#neededBytes));
+      rest = rest.subarray(this.#neededBytes);
+      this.#neededBytes = bytesOfFirst(rest);
     }
+    this.#pieces = rest.length > 0 ? [rest] : [];
+    this.#heldBytes = rest.length;
   }
+}
+
+/** Of the first packet with its length, as far as that can be told yet. */
+function bytesOfFirst(stream: Buffer): number {
+  if (stream.length < LENGTH_BYTES) return LENGTH_BYTES;
+  const length = stream.readUInt32BE();
+  if (length === 0 || length > MAX_PACKET_BYTES)
+    throw new ProtocolError('it sent something other than SFTP; does a login script print text?');
+  return LENGTH_BYTES + length;
 }
 
 export class PacketReader {

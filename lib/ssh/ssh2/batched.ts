@@ -1,4 +1,7 @@
 import type { Writable } from 'node:stream';
+import { noteBytesMoved } from '../spent-buffers.ts';
+
+const NOTHING = Buffer.alloc(0);
 
 /**
  * Joins all that is written in one turn of the event loop. ssh2 writes each packet in several pieces, and through a
@@ -12,7 +15,14 @@ export function batched<Stream extends Writable>(stream: Stream): Stream {
       stream.cork();
       setImmediate(() => stream.uncork());
     }
+    noteBytesMoved((args[0] as Buffer).length);
     return write(...args);
   };
   return stream;
+}
+
+/** Calls back once the stream has passed on all that it holds, or has failed. */
+export function afterWrites(stream: Writable, done: () => void): void {
+  if (stream.writable && stream.writableLength > 0) stream.write(NOTHING, () => done());
+  else done();
 }

@@ -7,6 +7,7 @@ import { forwardingRefused, type Gateway, NotStarted } from '../transport.ts';
 import { type Connection, logIn } from './login.ts';
 import type { Ssh2Plan } from './plan.ts';
 
+/** A reason for refusing a channel (RFC 4254, 5.1). */
 const ADMINISTRATIVELY_PROHIBITED = 1;
 
 /** A gateway that is a connection within this process. */
@@ -44,6 +45,10 @@ export class Ssh2Gateway implements Gateway {
       const detail = error.message.replace(/^\(SSH\) Channel open failure: /, '');
       throw forwardingRefused(this.#login, error.reason === ADMINISTRATIVELY_PROHIBITED, detail);
     });
+  }
+
+  afterSending(done: () => void): void {
+    this.#connection.afterSending(done);
   }
 
   /** For a host that turns out to need OpenSSH, so that the gateway need not be logged in to again. */

@@ -9,6 +9,7 @@ import type { Attempt } from '../attempt.ts';
 import type { RunContext } from '../context.ts';
 import { keepaliveSeconds } from '../login.ts';
 import { LoginClock } from '../login-clock.ts';
+import { noteBytesMoved } from '../spent-buffers.ts';
 import { droppedEarly, NoSharedAlgorithm, NotStarted } from '../transport.ts';
 import { judgeHostKey, type KeyVerdict, trustedKindsFirst } from '../trust/decide.ts';
 import type { HostKey } from '../trust/known-hosts.ts';
@@ -16,14 +17,17 @@ import type { Pins } from '../trust/pins.ts';
 import { changedKey, shortKey, unknownKey } from '../trust/refusals.ts';
 import { isLongEnough } from './algorithms.ts';
 import { Authentication } from './authentication.ts';
-import { batched } from './batched.ts';
+import { afterWrites, batched } from './batched.ts';
 import type { Ssh2Plan } from './plan.ts';
+import { keepWindowOpen } from './window.ts';
 
 const beforeLogin = faultPoint('ssh.login', ['ECONNRESET', 'ECONNREFUSED']);
 
 export interface Connection {
   client: Client;
   readonly isOpen: boolean;
+  /** Calls back once all that has been written so far has left this process, or never will. */
+  afterSending(done: () => void): void;
   close(): void;
 }
 
@@ -50,9 +54,13 @@ export async function logIn(attempt: Attempt, plan: Ssh2Plan, { store, stop }: R
   };
   try {
     const client = await clock.limit(open, stop);
+    const carrier = socket as Duplex;
+    keepWindowOpen(carrier.on('data', (chunk: Buffer) => noteBytesMoved(chunk.length)));
     const connection = {
       client,
       isOpen: true,
+      afterSending: (done: () => void) =>
+        afterWrites(carrier, () => (gateway?.afterSending ? gateway.afterSending(done) : done())),
       close() {
         if (release) client.end();
         close();

@@ -1,4 +1,4 @@
-import { PassThrough } from 'node:stream';
+import { PassThrough, type Writable } from 'node:stream';
 import type { ClientCallback } from 'ssh2';
 import type { Attempt } from '../attempt.ts';
 import type { RunContext } from '../context.ts';
@@ -11,7 +11,9 @@ import {
   type SessionRequest,
 } from '../transport.ts';
 import { logIn } from './login.ts';
+import { pacedInput } from './paced-input.ts';
 import type { Ssh2Plan } from './plan.ts';
+import { keepWindowOpen } from './window.ts';
 
 /** One connection for one command. Once it has logged in, nothing rejects and nothing is retried. */
 export async function startSession(
@@ -21,7 +23,12 @@ export async function startSession(
   context: RunContext,
 ): Promise<RemoteCommand> {
   const connection = await logIn(attempt, plan, context);
-  const [stdin, stdout, stderr] = [new PassThrough(), new PassThrough(), new PassThrough()];
+  const [stdout, stderr] = [new PassThrough(), new PassThrough()];
+  let onOpen: (channel: Writable) => void;
+  const opening = new Promise<Writable>((resolve) => {
+    onOpen = resolve;
+  });
+  const stdin = pacedInput(opening, connection);
   const exit = new Promise<Exit>((resolve) => {
     const endUnstarted = (refusal: string | undefined) => {
       stdout.end();
@@ -30,7 +37,9 @@ export async function startSession(
     };
     const onChannel: ClientCallback = (error, channel) => {
       if (error) return endUnstarted(refusalOf(error, request, connection.isOpen));
-      stdin.pipe(channel.on('error', () => {})).pipe(stdout);
+      onOpen(channel.on('error', () => {}));
+      channel.pipe(stdout);
+      keepWindowOpen(channel);
       channel.stderr.pipe(stderr);
       channel.on('exit', (code: number | null, signal?: string) => resolve({ code: code ?? undefined, signal }));
       channel.on('close', () => resolve({}));

@@ -29,6 +29,7 @@ function setUp(entriesAt, linkTarget = 'elsewhere') {
   const transfer = {
     sftp,
     inChunks,
+    width: 4,
     checkGoingOn() {},
     countBytes() {},
     countFile() {},

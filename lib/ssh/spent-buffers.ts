@@ -1,0 +1,49 @@
+// ssh2 makes several new buffers for each packet. V8 frees them only once tens of megabytes have piled up, and then by
+// walking its whole heap, as `node --trace-gc` shows. Collecting the young generation
+// as bytes move is cheaper, and lets malloc use the same pages again.
+import { getHeapStatistics, setFlagsFromString } from 'node:v8';
+import { runInNewContext } from 'node:vm';
+
+const BYTES_BETWEEN_COLLECTIONS = 3 << 20;
+/** Of buffers that waited long enough to grow old, which only a full collection frees. */
+const MOST_OLD_BYTES = 8 << 20;
+const FLAGS = [
+  '--expose-gc',
+  '--semi-space-growth-factor=1',
+  // The threads cost more than they save, and the count of buffers would lag.
+  '--no-parallel-scavenge',
+  '--no-concurrent-array-buffer-sweeping',
+];
+
+type Collect = (options?: { type: 'minor' }) => void;
+
+let isWanted = false;
+let collect: Collect | undefined;
+let movedBytes = 0;
+let liveBytes = Number.POSITIVE_INFINITY;
+
+/** For the command only. A program that uses the library keeps its V8 as it is. */
+export function collectSpentBuffers(): void {
+  isWanted = true;
+}
+
+export function noteBytesMoved(count: number): void {
+  movedBytes += count;
+  if (!isWanted || movedBytes < BYTES_BETWEEN_COLLECTIONS) return;
+  movedBytes = 0;
+  collect ??= exposeCollector();
+  collect({ type: 'minor' });
+  liveBytes = Math.min(liveBytes, bufferBytes());
+  if (bufferBytes() < liveBytes + MOST_OLD_BYTES) return;
+  collect();
+  liveBytes = bufferBytes();
+}
+
+function exposeCollector(): Collect {
+  for (const flag of FLAGS) setFlagsFromString(flag);
+  return runInNewContext('globalThis.gc') ?? (() => {});
+}
+
+function bufferBytes(): number {
+  return getHeapStatistics().external_memory;
+}
