@@ -28,7 +28,7 @@ export async function startFleet(t, count) {
 }
 
 /** By turns. A warm-up only fills the known-hosts files. `check` is given each run's stdout. */
-export async function race(contenders, { name, user, warmUps, rounds, check }) {
+export async function race(contenders, { name, user, warmUps, rounds, check, memoryBound }) {
   const results = {};
   for (let round = -warmUps; round < rounds; round++) {
     for (const [contender, command] of Object.entries(contenders)) {
@@ -45,6 +45,8 @@ export async function race(contenders, { name, user, warmUps, rounds, check }) {
   }
   const [oursMs, ...peersMs] = Object.keys(contenders).map((contender) => middle(contender, 'wallMs'));
   ratio(`the faster peer over sssh, wall, ${name}`, Math.min(...peersMs) / oursMs, { atLeast: 1.5 });
+  const [oursMb, ...peersMb] = Object.keys(contenders).map((contender) => middle(contender, 'memoryMb'));
+  ratio(`sssh over the lighter peer, memory, ${name}`, oursMb / Math.min(...peersMb), memoryBound);
 }
 
 /** In a PID namespace whose pid 1 reaps every orphaned proxy, so that all of the client's CPU time is counted. */

@@ -33,5 +33,12 @@ export default () =>
       'parallel-scp': ['parallel-scp', ...PSSH_OPTIONS, source, 'copy'],
       'clush --copy': [...CLUSH, '--copy', source, '--dest', 'copy'],
     };
-    await race(contenders, { name: `1 MB to ${COUNT} hosts`, user, warmUps: 1, rounds: 3, check });
+    await race(contenders, {
+      name: `1 MB to ${COUNT} hosts`,
+      user,
+      warmUps: 1,
+      rounds: 3,
+      check,
+      memoryBound: { atMost: 2 },
+    });
   });

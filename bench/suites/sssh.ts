@@ -43,11 +43,14 @@ async function connect(t) {
   hosts.installKey('.ssh/shop.pem');
   const user = await scalrUser(t, 'query', 1000, { home: hosts.home, env: { SSH_PROXY_ENDPOINT: BASTION } });
   const { command } = JSON.parse(await user.says('connect', '--print', '--json', '9', 'true'));
-  const [oursMs, sshMs] = await wallMsByTurns(15, [
+  const [oursMs, sshMs, nodeMs] = await wallMsByTurns(31, [
     () => mustRun(ssshCommand('connect', '9', 'true'), { env: user.env }),
     () => mustRun(command),
+    () => mustRun([process.execPath, '-e', '0']),
   ]);
   figure('sssh connect 9 true', oursMs, 'ms');
   figure('the same ssh command alone', sshMs, 'ms');
   figure('what sssh adds', oursMs - sshMs, 'ms');
+  figure('node -e 0', nodeMs, 'ms');
+  ratio('what connect adds over node -e 0', (oursMs - sshMs) / nodeMs, { atMost: 2 });
 }
