@@ -142,6 +142,20 @@ test(
   },
 );
 
+test("~NAME is that user's home, as with scp", SSH_NEEDS, async (t) => {
+  const { hosts, user, remote, copy } = await setUp(t, 'ssh2', ['10.0.1.1']);
+  user.write('notes/new', 'text');
+  await user.says(...copy('put', '--', 'notes/new', '~deploy'));
+  await user.says(...copy('get', '--', '~deploy/notes/n*', 'back'));
+  assert.match(await user.fails(1, ...copy('put', '--', 'notes/new', '~absent')), /cannot find the home of absent/);
+  const contents = ['new', 'back/10.0.1.1/new'].map((path) => readFileSync(join(hosts.home, path), 'utf8'));
+  assert.deepEqual([contents, readdirSync(remote('10.0.1.1'))], [['text', 'text'], ['motd']]);
+
+  user.write('remote/10.0.1.1/~deploy', 'a file');
+  await user.says(...copy('get', '--', '~deploy', 'back'));
+  assert.equal(readFileSync(join(hosts.home, 'back/10.0.1.1/~deploy'), 'utf8'), 'a file');
+});
+
 test('memory stays bounded, and a terminal shows progress', [...SSH_NEEDS, 'script'], async (t) => {
   const { hosts, user, copy } = await setUp(t, 'ssh2', ['10.0.1.1']);
   await mustRun(['truncate', '-s', '300M', 'large'], { cwd: hosts.home });

@@ -4,6 +4,7 @@ import { foldNames } from '../../inventory/ranges.ts';
 import type { Sftp } from '../../ssh/sftp/client.ts';
 import { listSome } from '../../text/printable.ts';
 import { warn } from '../fleet.ts';
+import { withUsersHome } from './home.ts';
 import type { LocalEntry } from './local-tree.ts';
 import { MadeFolders } from './made-folders.ts';
 import { FILE_BITS, UNFINISHED } from './modes.ts';
@@ -28,13 +29,13 @@ export class Destination {
 
   /** Where the top of each tree goes. As with cp, except that a put which made the folder does not then copy into it. */
   async topsOn(transfer: Transfer): Promise<string[]> {
-    const path = this.#path;
+    const path = await withUsersHome(transfer.sftp, this.#path);
     const found = await doing(`look at ${shown(path)}`, transfer.sftp.stat(path));
     const isFolder = kindOf(found?.mode) === 'folder';
     if (!isFolder && !this.#made && (this.#trees.length > 1 || path.endsWith('/')))
       throw new Failure(`there is no folder ${shown(path)}`);
     if (!found) await this.#made?.add(transfer.identity);
-    const goesInto = isFolder && !(await this.#isOurCopy(found?.mode ?? 0, transfer));
+    const goesInto = isFolder && !(await this.#isOurCopy(path, found?.mode ?? 0, transfer));
     this.#hosts[goesInto ? 'into' : 'as'].push(transfer.label);
     return this.#trees.map(([top]) => (goesInto ? inside(path, nameOf(top?.path ?? '')) : path));
   }
@@ -50,11 +51,11 @@ export class Destination {
   }
 
   /** Someone may have removed our folder since, and made another. */
-  async #isOurCopy(mode: number, { identity, sftp }: Transfer): Promise<boolean> {
+  async #isOurCopy(path: string, mode: number, { identity, sftp }: Transfer): Promise<boolean> {
     if (!this.#made?.has(identity)) return false;
     if ((mode & FILE_BITS) === UNFINISHED) return true;
     const names = new Set(this.#trees[0]?.map(({ relative }) => relative).filter((name) => /^[^/]+$/.test(name)));
-    return names.size === 0 || doing(`list ${shown(this.#path)}`, holdsAny(sftp, this.#path, names));
+    return names.size === 0 || doing(`list ${shown(path)}`, holdsAny(sftp, path, names));
   }
 }
 

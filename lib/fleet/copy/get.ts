@@ -4,6 +4,7 @@ import type { Entry, Sftp } from '../../ssh/sftp/client.ts';
 import { unlessMissing } from '../../sys/files.ts';
 import { matchesGlob } from '../../text/glob.ts';
 import { getFile, getLink, type Wanted } from './get-file.ts';
+import { withUsersHome } from './home.ts';
 import { ALL_BITS, FOLDER_BITS, mayUnlock } from './modes.ts';
 import { checkedName, inside, kindOf, MAX_DEPTH, nameOf, onDisk, shown } from './paths.ts';
 import { doing, eachFile, Hopeless, Misses, type Transfer } from './transfer.ts';
@@ -41,7 +42,8 @@ export async function getAll(
     await getItem({ ...found, from, to: inside(folder, name), depth: 0 }, transfer, misses);
   };
   const getMatching = async (source: string) => {
-    for await (const from of expand(transfer.sftp, source)) await misses.survive(getNamed(from));
+    const pattern = await withUsersHome(transfer.sftp, source);
+    for await (const from of expand(transfer.sftp, pattern)) await misses.survive(getNamed(from));
   };
   for (const source of sources) await misses.survive(getMatching(source));
   misses.throwIfAny();

@@ -12,7 +12,8 @@ import {
   ProtocolError,
 } from './packets.ts';
 
-// The numbers are from draft-ietf-secsh-filexfer-02, sections 3, 6.3 and 7. The extensions are in OpenSSH's PROTOCOL, section 4.
+// The numbers are from draft-ietf-secsh-filexfer-02, sections 3, 6.3 and 7.
+// The extensions are in OpenSSH's file PROTOCOL.
 // biome-ignore format: a table
 const ASK = {
   init: 1, open: 3, close: 4, read: 5, write: 6, lstat: 7, setstat: 9, fsetstat: 10, opendir: 11, readdir: 12, remove: 13,
@@ -24,6 +25,7 @@ const [FOR_READING, FOR_WRITING, CREATE, TRUNCATE, EXCLUSIVE] = [0x1, 0x2, 0x8, 
 const POSIX_RENAME = 'posix-rename@openssh.com';
 const COPY_DATA = 'copy-data';
 const FSTATVFS = 'fstatvfs@openssh.com';
+const EXPAND_PATH = 'expand-path@openssh.com';
 const LIMITS = 'limits@openssh.com';
 /** Every server takes this much in one request (the draft, section 3). */
 const SAFE_CHUNK_BYTES = 32 << 10;
@@ -229,7 +231,7 @@ export class Sftp {
     return this.#do(ASK.rmdir, path);
   }
 
-  /** In OpenSSH's order, which is the reverse of the draft's, and which other servers have followed (PROTOCOL, 4.1). */
+  /** In OpenSSH's order, which is the reverse of the draft's, and which other servers have followed (see PROTOCOL). */
   makeLink(target: string, path: string): Promise<void> {
     return this.#do(ASK.symlink, target, path);
   }
@@ -240,6 +242,11 @@ export class Sftp {
 
   realPath(path: string): Promise<string> {
     return this.#oneName(ASK.realpath, path);
+  }
+
+  /** As `realPath`, and it knows `~`. Undefined before OpenSSH 8.7. */
+  async expandPath(path: string): Promise<string | undefined> {
+    return this.#extensions.has(EXPAND_PATH) ? this.#oneName(ASK.extended, EXPAND_PATH, path) : undefined;
   }
 
   /** A page at a time, so that no folder is too large. The names are the server's, and unchecked. */
@@ -260,8 +267,8 @@ export class Sftp {
     return (await this.#ask(ASK.open, REPLY.handle, path, flags, ...attributeFields(attributes))).bytes();
   }
 
-  async #oneName(type: number, path: string): Promise<string> {
-    const reply = await this.#ask(type, REPLY.name, path);
+  async #oneName(type: number, ...fields: Field[]): Promise<string> {
+    const reply = await this.#ask(type, REPLY.name, ...fields);
     reply.number();
     return reply.text();
   }
