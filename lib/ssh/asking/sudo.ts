@@ -30,21 +30,18 @@ export class Sudo {
   readonly #starting = new Mark();
   readonly #admitted = new Mark();
   readonly #password: SharedPassword;
+  readonly #patienceMs: typeof PATIENCE_MS;
   readonly #atPrompt = new WeakSet<RemoteCommand>();
 
-  constructor(stop: AbortSignal) {
-    const ask = async () => {
-      if (!canAsk()) throw new Failure(`sudo wants a password; ${HOW_TO_ASK}`);
-      const password = await askPerson('Password for sudo', stop);
-      if (password === undefined) throw new Failure('sudo wants a password, and none was given');
-      return keepSecret(password);
-    };
+  constructor(stop: AbortSignal, { ask = () => askPassword(stop), patienceMs = PATIENCE_MS } = {}) {
+    this.#patienceMs = patienceMs;
     this.#password = new SharedPassword({ ask, isSpent: (refusals) => refusals > 0, trialMs: TRIAL_MS });
   }
 
   /**
    * A script that runs `script` as root, with the same $0 and $1. SUDO_PROMPT stands in only for PAM's "Password:",
-   * where -p would hide every question, a one-time code's too. sudo speaks English, and the script gets its locale back.
+   * where -p would hide every question, a one-time code's too (passprompt_override in sudoers(5)).
+   * sudo speaks English, and the script gets its locale back.
    */
   around(script: string): string {
     const restoreLocale = 'if [ "$LC_ALL" = C ]; then if [ "$2" ]; then LC_ALL=$2; else unset LC_ALL; fi; fi';
@@ -62,7 +59,7 @@ export class Sudo {
     const listener = new Listener(remote[talking]);
     await Promise.all([this.#awaitStart(listener, remote), talking === 'stderr' && this.#watchStdout(remote)]);
 
-    const first = await hear(listener, this.#admitted, (prompt) => kindOfPrompt(prompt) === 'password');
+    const first = await this.#hear(listener, this.#admitted, (prompt) => kindOfPrompt(prompt) === 'password');
     if (first === 'mark') return;
     if (typeof first === 'string') throw await endedWithout(first, listener.said, remote);
     if (kindOfPrompt(first.text) !== 'password') throw new SudoFailed(unexpectedPrompt('sudo', first.text));
@@ -83,7 +80,7 @@ export class Sudo {
   }
 
   async #awaitStart(listener: Listener, remote: RemoteCommand): Promise<void> {
-    const heard = await hear(listener, this.#starting);
+    const heard = await this.#hear(listener, this.#starting);
     if (heard === 'mark') return listener.forget();
     const expired = expiredAtLogin(listener.said);
     if (expired) throw new SudoFailed(expired);
@@ -94,7 +91,7 @@ export class Sudo {
   /** A login script may ask there too. What else it prints is output, as it is without sudo. */
   async #watchStdout({ stdout }: RemoteCommand): Promise<void> {
     const listener = new Listener(stdout);
-    const heard = await hear(listener, this.#starting);
+    const heard = await this.#hear(listener, this.#starting);
     if (typeof heard === 'object') throw new SudoFailed(unexpectedPrompt('it', heard.text));
     if (heard === 'mark') listener.giveBack();
   }
@@ -111,7 +108,7 @@ export class Sudo {
   }
 
   async #awaitVerdict(listener: Listener, answered: Prompt, loan: Loan, remote: RemoteCommand): Promise<void> {
-    const next = await hear(listener, this.#admitted, (prompt) => prompt === answered.text);
+    const next = await this.#hear(listener, this.#admitted, (prompt) => prompt === answered.text);
     if (next === 'mark') return loan.settle('accepted');
     const hidden = (text: string) => (loan.password ? text.replaceAll(loan.password, '[secret]') : text);
     if (typeof next === 'string') {
@@ -130,21 +127,28 @@ export class Sudo {
     if (kindOfPrompt(next.text) === 'password change') loan.settle('accepted');
     throw new SudoFailed(unexpectedPrompt('sudo', hidden(next.text)));
   }
+
+  /** Listens until the mark, or until the host waits at a prompt. For a question that is expected, no pause is awaited. */
+  async #hear(
+    listener: Listener,
+    mark: Mark,
+    isExpected = (_prompt: string) => false,
+  ): Promise<'mark' | 'silence' | 'end' | Prompt> {
+    for (;;) {
+      const prompt = promptAtEnd(listener.said);
+      if (prompt?.isQuestion && isExpected(prompt.text)) return prompt;
+      const patienceMs = this.#patienceMs[prompt ? (prompt.isQuestion ? 'question' : 'doubtful') : 'silence'];
+      const heard = await listener.listen(mark, patienceMs);
+      if (heard !== 'more') return heard === 'silence' && prompt ? prompt : heard;
+    }
+  }
 }
 
-/** Listens until the mark, or until the host waits at a prompt. For a question that is expected, no pause is awaited. */
-async function hear(
-  listener: Listener,
-  mark: Mark,
-  isExpected = (_prompt: string) => false,
-): Promise<'mark' | 'silence' | 'end' | Prompt> {
-  for (;;) {
-    const prompt = promptAtEnd(listener.said);
-    if (prompt?.isQuestion && isExpected(prompt.text)) return prompt;
-    const patienceMs = PATIENCE_MS[prompt ? (prompt.isQuestion ? 'question' : 'doubtful') : 'silence'];
-    const heard = await listener.listen(mark, patienceMs);
-    if (heard !== 'more') return heard === 'silence' && prompt ? prompt : heard;
-  }
+async function askPassword(stop: AbortSignal): Promise<string> {
+  if (!canAsk()) throw new Failure(`sudo wants a password; ${HOW_TO_ASK}`);
+  const password = await askPerson('Password for sudo', stop);
+  if (password === undefined) throw new Failure('sudo wants a password, and none was given');
+  return keepSecret(password);
 }
 
 async function endedWithout(heard: 'silence' | 'end', said: string, remote: RemoteCommand): Promise<SudoFailed> {
