@@ -1,12 +1,12 @@
 // Each set-up goes through plain ssh or ansible, then connect, then exec on both transports.
 // All must reach the same server as the same user, or all refuse. docs/sssh-trust.md lists the differences.
 import assert from 'node:assert/strict';
-import { copyFileSync, readFileSync, rmSync } from 'node:fs';
+import { copyFileSync, readdirSync, readFileSync, rmSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
-import { mustRun, run } from '../support/processes.ts';
+import { mustRun, run, scratchFolder } from '../support/processes.ts';
 import { test } from '../support/sandbox.ts';
 import { BASTION, GATE, makeKey, PUBLIC, publicKey, SSH_NEEDS, startSshHosts } from '../support/ssh-hosts.ts';
-import { ssshUser } from '../support/sssh.ts';
+import { ssshCommand, ssshUser } from '../support/sssh.ts';
 
 const WHO = 'set -- $SSH_CONNECTION; echo "<$USER@$SERVER:$4>"';
 const AMBIENT = { SSH_PROXY_ENDPOINT: BASTION };
@@ -136,54 +136,56 @@ test(
   'sssh agrees with ssh and Ansible on which host, which user and whom to trust',
   [...SSH_NEEDS, 'ansible'],
   async (t) => {
-    const { hosts, user, fillIn } = await setUp(t);
-    for (const [name, setup] of Object.entries(SETUPS)) {
-      if (!new RegExp(process.env.SETUP ?? '').test(name)) continue;
-      await t.test(name, async () => {
-        const { host = PUBLIC, ini, options = [], flags = [], reaches = 'refused', theirs = reaches } = setup;
-        const env = { ...user.env, LC_ALL: 'C.UTF-8', ANSIBLE_SSH_CONTROL_PATH: 'none', ...setup.env };
-        const attempt = async (command) => {
-          await lay(setup, user, fillIn);
-          const result = await command();
-          return { ...result, outcome: /<(\w+@\w+:\d+)>/.exec(result.stdout)?.[1] ?? 'refused' };
-        };
-        const plain = (command) => run(command, { cwd: hosts.home, env, detached: true });
-        const peer = await attempt(() =>
-          plain(ini ? ['ansible', '-i', 'ini', 'h', '-m', 'raw', '-a', WHO] : ['ssh', ...options, host, WHO]),
-        );
-        assert.equal(peer.outcome, theirs, peer.stdout + peer.stderr);
-
-        user.write(
-          'hosts',
-          ini ? (await plain(['ansible-inventory', '-i', 'ini', '--list', '--export'])).stdout : host,
-        );
-        const sssh = (command, ...args) =>
-          attempt(() =>
-            user.run(['--inventory', 'hosts', command, ...flags, ...options, ...args], { env, detached: true }),
-          );
-        const connected = await sssh('connect', ini ? 'h' : host, WHO);
-        assert.equal(connected.outcome, reaches, `connect: ${connected.stderr}`);
-        for (const transport of ['ssh2', 'openssh']) {
-          const { outcome, status, stderr } = await sssh(
-            'exec',
-            '--debug',
-            '--transport',
-            transport,
-            '--all',
-            '--',
-            WHO,
-          );
-          assert.deepEqual([outcome, status === 0], [reaches, !setup.refused], `${transport}: ${stderr}`);
-          assert.match(stderr, setup.refused ?? /1 ok/, `${transport}: ${stderr}`);
-          assert.doesNotMatch(stderr, /resource fault|internal error|may still be running/);
-          if (transport === 'ssh2' && setup.fast !== undefined)
-            assert.equal(!/using OpenSSH/.test(stderr), setup.fast, stderr);
-        }
-        for (const file of Object.keys(setup.files ?? {})) rmSync(join(hosts.home, file));
-      });
-    }
+    const lab = await setUp(t);
+    const wanted = Object.entries(SETUPS).filter(([name]) => new RegExp(process.env.SETUP ?? '').test(name));
+    for (const [name, setup] of wanted) await t.test(name, () => tryEachWay(setup, lab));
   },
 );
+
+async function tryEachWay(setup, { user, fillIn }) {
+  const { host = PUBLIC, ini, options = [], flags = [], reaches = 'refused', theirs = reaches } = setup;
+  const env = { ...user.env, LC_ALL: 'C.UTF-8', ANSIBLE_SSH_CONTROL_PATH: 'none', ...setup.env };
+  const plain = (command, moreEnv = {}) =>
+    run(command, { cwd: user.home, env: { ...env, ...moreEnv }, detached: true });
+  await lay(setup, user, fillIn);
+  user.write('hosts', ini ? (await plain(['ansible-inventory', '-i', 'ini', '--list', '--export'])).stdout : host);
+
+  const peer = await plain(
+    ini ? ['ansible', '-i', 'ini', 'h', '-m', 'raw', '-a', WHO] : ['ssh', ...options, host, WHO],
+  );
+  assert.equal(outcomeOf(peer), theirs, peer.stdout + peer.stderr);
+
+  // sssh pins keys under $HOME, and ssh reads the account's home. So these can run at once, each with nothing pinned.
+  await lay(setup, user, fillIn);
+  const sssh = (command, ...args) =>
+    plain(ssshCommand('--inventory', 'hosts', command, ...flags, ...options, ...args), { HOME: homeLike(user.home) });
+  const exec = (transport) => sssh('exec', '--debug', '--transport', transport, '--all', '--', WHO);
+  const [connected, ssh2, openssh] = await Promise.all([
+    sssh('connect', ini ? 'h' : host, WHO),
+    exec('ssh2'),
+    exec('openssh'),
+  ]);
+  assert.equal(outcomeOf(connected), reaches, `connect: ${connected.stderr}`);
+  for (const [transport, result] of Object.entries({ ssh2, openssh })) {
+    const { status, stderr } = result;
+    assert.deepEqual([outcomeOf(result), status === 0], [reaches, !setup.refused], `${transport}: ${stderr}`);
+    assert.match(stderr, setup.refused ?? /1 ok/, `${transport}: ${stderr}`);
+    assert.doesNotMatch(stderr, /resource fault|internal error|may still be running/);
+  }
+  if (setup.fast !== undefined) assert.equal(!/using OpenSSH/.test(ssh2.stderr), setup.fast, ssh2.stderr);
+  for (const file of Object.keys(setup.files ?? {})) rmSync(join(user.home, file));
+}
+
+function outcomeOf({ stdout }) {
+  return /<(\w+@\w+:\d+)>/.exec(stdout)?.[1] ?? 'refused';
+}
+
+/** Another folder with the same files. */
+function homeLike(home) {
+  const folder = scratchFolder();
+  for (const name of readdirSync(home)) symlinkSync(join(home, name), join(folder, name));
+  return folder;
+}
 
 async function setUp(t) {
   const hosts = await startSshHosts(t);
@@ -203,12 +205,11 @@ async function setUp(t) {
   for (const name of ['public', 'sha512', 'sha256', 'sha1']) hosts.accept(name, hosts.key, rsa);
   const keyOf = (name) => (name === 'ca' ? publicKey(ca) : hosts.hostKey(name, name === 'rsa' ? 'rsa' : 'ed25519'));
   const fillIn = (text) => `${text.replace(/(?<!\{)\{(\w+)\}/g, (_, name) => keyOf(name)).replace('FOLDER', folder)}\n`;
-  return { hosts, user: ssshUser(t, {}, { home }), fillIn };
+  return { user: ssshUser(t, {}, { home }), fillIn };
 }
 
-/** Each way starts from the same files, with nothing pinned. */
+/** Each way starts from the same files. */
 async function lay({ config = '', known = '', files = {}, ini = '', isHashed, isBare }, user, fillIn) {
-  rmSync(join(user.home, '.sssh'), { recursive: true, force: true });
   user.write('.ssh/config', fillIn(isBare ? config : `${config}\nHost *\n StrictHostKeyChecking accept-new`));
   const knownHosts = user.write('.ssh/known_hosts', fillIn(known));
   for (const [name, text] of Object.entries({ ...files, ini })) user.write(name, fillIn(text));

@@ -52,6 +52,7 @@ const ROWS = [
   [['--tty', '--sudo'], 'bytes', 'is refused'],
   [['-o', 'RequestTTY=force'], 'a long line', 'is refused'],
 ];
+const REFUSAL = /^2 sssh: line \d+ of stdin .*a terminal would not pass on whole/;
 
 test('any text crosses any login shell unchanged', SHELLS, () => {
   const texts = fc.sample(fc.array(fc.oneof(nastyText, anyText), { minLength: 40 }), { seed: SEED, numRuns: 3 });
@@ -83,37 +84,35 @@ test('a command sees what it sees through ssh', [...SSH_NEEDS, ...SHELLS, 'sudo'
       return seen;
     });
 
+  const bySssh = (transport, flags, command, input) => {
+    const args = ['exec', '--hosts', logins.join(), '--json', '--timeout', '60', '--transport', transport, ...flags];
+    const stdin = input ? ['--stdin'] : [];
+    return user.run([...args, ...stdin, '--', command], { ...askpass(user, PASSWORD), input: input ?? '' });
+  };
+
   const ranIn = new Set();
   for (const [at, [flags, kind, isRefused]] of ROWS.entries()) {
     const [[command, input]] = fc.sample(fc.tuple(commandText(record), INPUTS[kind]), { seed: SEED + at, numRuns: 1 });
+    const bySsh = async (login) => (await run(['ssh', login, command], { input: input ?? '' })).status;
     await t.test(`${flags.join(' ')} with ${kind} on stdin ${isRefused ?? 'gives the same'}`, async () => {
-      const bySsh = (login) => run(['ssh', login, command], { input: input ?? '' });
-      const statuses = isRefused ? [] : (await Promise.all(logins.map(bySsh))).map(({ status }) => status);
+      const statuses = isRefused ? [] : await Promise.all(logins.map(bySsh));
       const expected = takeSeen();
-      for (const [index, seen] of expected.entries()) if (seen) ranIn.add(SHELLS[index]);
+      for (const shell of SHELLS.filter((_, index) => expected[index])) ranIn.add(shell);
       for (const transport of ['ssh2', 'openssh']) {
-        const args = ['exec', '--hosts', logins.join(), '--json', '--timeout', '60', '--transport', transport];
-        const stdin = input ? ['--stdin'] : [];
-        const ours = await user.run([...args, ...flags, ...stdin, '--', command], {
-          ...askpass(user, PASSWORD),
-          input: input ?? '',
-        });
-        assert.deepEqual(takeSeen(), expected, `${transport}: ${JSON.stringify(command)}\n${ours.stderr}`);
-        if (isRefused) {
-          assert.match(
-            `${ours.status} ${ours.stderr}`,
-            /^2 sssh: line \d+ of stdin .*a terminal would not pass on whole/,
-          );
-          continue;
-        }
-        const records = ours.stdout
-          .trim()
-          .split('\n')
-          .map((json) => JSON.parse(json));
-        const exitCodes = logins.map((login) => records.find(({ id }) => id === login).exitCode);
-        assert.deepEqual(exitCodes, statuses, ours.stderr);
+        const { status, stdout, stderr } = await bySssh(transport, flags, command, input);
+        assert.deepEqual(takeSeen(), expected, `${transport}: ${JSON.stringify(command)}\n${stderr}`);
+        if (isRefused) assert.match(`${status} ${stderr}`, REFUSAL);
+        else assert.deepEqual(exitCodesOf(logins, stdout), statuses, stderr);
       }
     });
   }
   assert.deepEqual([...ranIn].sort(), [...SHELLS].sort());
 });
+
+function exitCodesOf(logins, jsonLines) {
+  const records = jsonLines
+    .trim()
+    .split('\n')
+    .map((json) => JSON.parse(json));
+  return logins.map((login) => records.find(({ id }) => id === login).exitCode);
+}

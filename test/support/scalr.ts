@@ -54,6 +54,18 @@ export async function startScalr(t, { farms, tls, prefix = '' }) {
 const farmsOf = (scalr, envId) => scalr.farms.filter(({ env = 158 }) => env === Number(envId));
 const rolesOf = (farm) => [...new Set(farm.servers.map(({ role }) => role))];
 
+const leaf = (name, value = '') => {
+  const escaped = /[<>&]/.test(value)
+    ? `<![CDATA[${value}]]>`
+    : String(value).replace(/[^ -~]/gu, (one) => `&#x${one.codePointAt(0).toString(16)};`);
+  return `<${name}>${escaped}</${name}>`;
+};
+const set = (name, items, render) =>
+  items.length === 0
+    ? `<${name}/>`
+    : `<${name}>${items.map((item) => `<Item>${render(item)}</Item>`).join('')}</${name}>`;
+const hasEnvironment = (scalr, envId) => scalr.environments.some(({ id }) => id === Number(envId));
+
 function answerQuery(scalr, form) {
   const refuse = (message) => [
     200,
@@ -64,121 +76,113 @@ function answerQuery(scalr, form) {
   if (form.get('Version') !== '2.3.0') return [400, ''];
   if (!['EnvironmentsList', 'FarmsList', 'FarmGetDetails'].includes(action))
     return refuse(`Action '${action}' is not defined`);
-  if (form.get('AuthType') === 'ldap') {
-    if (form.get('Login') !== 'ann' || form.get('Password') !== SECRET) return refuse('Incorrect login or password');
-  } else {
-    for (const name of ['Signature', 'KeyID', 'TimeStamp']) if (!form.get(name)) return refuse(`${name} is missing`);
-    if (form.get('KeyID') !== KEY_ID) return refuse('The specified KeyID does not exist');
-    if (!scalr.environments.some(({ id }) => id === Number(envId)))
-      return refuse(`Scalr_Environment Key#${envId} not found in database`);
-    const expected = form.get('AuthVersion') === '3' && hmac(`${action}:${KEY_ID}:${form.get('TimeStamp')}`);
-    if (form.get('Signature') !== expected) return refuse("Signature doesn't match <&>");
-  }
+  const objection = form.get('AuthType') === 'ldap' ? objectionToLogin(form) : objectionToKey(scalr, form, envId);
+  if (objection) return refuse(objection);
   if (scalr.rateLimited-- > 0) return [429, ''];
 
-  const leaf = (name, value = '') => {
-    const escaped = /[<>&]/.test(value)
-      ? `<![CDATA[${value}]]>`
-      : String(value).replace(/[^ -~]/gu, (one) => `&#x${one.codePointAt(0).toString(16)};`);
-    return `<${name}>${escaped}</${name}>`;
-  };
-  const set = (name, items, render) =>
-    items.length === 0
-      ? `<${name}/>`
-      : `<${name}>${items.map((item) => `<Item>${render(item)}</Item>`).join('')}</${name}>`;
   const reply = (content) => [
     200,
     `<?xml version="1.0"?>\n<${action}Response>${leaf('TransactionID', 't')}${content}</${action}Response>\n`,
   ];
   if (action === 'EnvironmentsList')
     return reply(set('EnvironmentSet', scalr.environments, ({ id, name }) => leaf('ID', id) + leaf('Name', name)));
-  if (action === 'FarmsList') {
-    return reply(
-      set(
-        'FarmSet',
-        farmsOf(scalr, envId),
-        ({ id, name, stopped, comment }) =>
-          leaf('ID', id) + leaf('Name', name) + leaf('Status', stopped ? 0 : 1) + leaf('Comments', comment),
-      ),
-    );
-  }
+  if (action === 'FarmsList') return reply(set('FarmSet', farmsOf(scalr, envId), farmAsXml));
   const farm = farmsOf(scalr, envId).find(({ id }) => id === Number(form.get('FarmID')));
-  if (!farm) return refuse(`Farm #${form.get('FarmID')} not found`);
+  return farm ? reply(detailsAsXml(farm)) : refuse(`Farm #${form.get('FarmID')} not found`);
+}
+
+function objectionToLogin(form) {
+  if (form.get('Login') !== 'ann' || form.get('Password') !== SECRET) return 'Incorrect login or password';
+}
+
+function objectionToKey(scalr, form, envId) {
+  for (const name of ['Signature', 'KeyID', 'TimeStamp']) if (!form.get(name)) return `${name} is missing`;
+  if (form.get('KeyID') !== KEY_ID) return 'The specified KeyID does not exist';
+  if (!hasEnvironment(scalr, envId)) return `Scalr_Environment Key#${envId} not found in database`;
+  const expected = form.get('AuthVersion') === '3' && hmac(`${form.get('Action')}:${KEY_ID}:${form.get('TimeStamp')}`);
+  if (form.get('Signature') !== expected) return "Signature doesn't match <&>";
+}
+
+function farmAsXml({ id, name, stopped, comment }) {
+  return leaf('ID', id) + leaf('Name', name) + leaf('Status', stopped ? 0 : 1) + leaf('Comments', comment);
+}
+
+function detailsAsXml(farm) {
   const server = ({ id, publicIp, privateIp, status }) =>
     `<PlatformProperties>${leaf('ServerID', 'decoy')}</PlatformProperties>${leaf('ServerID', id)}${leaf('ExternalIP', publicIp)}${leaf('InternalIP', privateIp)}${leaf('Status', status)}`;
+  const serversOf = (name) => farm.servers.filter((one) => one.role === name);
   const role = (name) =>
     leaf('ID', 1) +
     leaf('Name', name) +
-    set(
-      'ServerSet',
-      farm.servers.filter((one) => one.role === name),
-      server,
-    ) +
+    set('ServerSet', serversOf(name), server) +
     set('ScalingAlgorithmSet', [1], () => leaf('MetricName', 'x'));
-  return reply(
-    `<Farm>${leaf('ID', farm.id)}${leaf('Status', 1)}</Farm>${set('FarmRoleSet', rolesOf(farm), role)}${leaf('Name', farm.name)}`,
-  );
+  return `<Farm>${leaf('ID', farm.id)}${leaf('Status', 1)}</Farm>${set('FarmRoleSet', rolesOf(farm), role)}${leaf('Name', farm.name)}`;
 }
 
-function answerV2(scalr, { headers, method }, url, prefix) {
-  const refuse = (status, code, message) => [status, JSON.stringify({ meta: {}, errors: [{ code, message }] })];
+const V2_ROUTES =
+  /^\/api\/v1beta0\/(?:(session)|(account)\/environments|user\/(\d+)\/(farms|servers|farms\/(\d+)\/farm-roles))\/?$/;
+const refuseV2 = (status, code, message) => [status, JSON.stringify({ meta: {}, errors: [{ code, message }] })];
+
+function answerV2(scalr, request, url, prefix) {
   const path = url.pathname.startsWith(prefix) ? url.pathname.slice(prefix.length) : '';
-  const route =
-    /^\/api\/v1beta0\/(?:(session)|(account)\/environments|user\/(\d+)\/(farms|servers|farms\/(\d+)\/farm-roles))\/?$/.exec(
-      path,
-    );
-  if (!route || (route[1] && !scalr.hasSession)) return refuse(404, 'EndpointNotFound');
+  const [route, session, account, envId, kind, farmId] = V2_ROUTES.exec(path) ?? [];
+  if (!route || (session && !scalr.hasSession)) return refuseV2(404, 'EndpointNotFound');
+  const refusal = refusalOfSignature(request, url, path);
+  if (refusal) return refusal;
+  if (scalr.rateLimited-- > 0) return refuseV2(403, 'LimitExceeded');
+
+  if (session) return [200, JSON.stringify({ data: { environments: scalr.environments } })];
+  if (account) return pageOf(scalr.environments, url, path);
+  if (!hasEnvironment(scalr, envId)) return refuseV2(403, 'ObjectNotFound', 'Invalid environment');
+  const farms = farmsOf(scalr, envId);
+  if (kind === 'farms') return pageOf(farms.map(farmAsJson), url, path);
+  const farm = farms.find(({ id }) => id === Number(farmId ?? url.searchParams.get('farm')));
+  if (kind === 'servers') return pageOf(serversAsJson(farm), url, path, { repeats: true });
+  if (!farm) return refuseV2(404, 'ObjectNotFound');
+  const roles = rolesOf(farm).map((alias, id) => ({ id, alias }));
+  return pageOf(roles, url, path);
+}
+
+function refusalOfSignature({ headers, method }, url, path) {
   const date = headers['x-scalr-date'];
   if (!headers['x-scalr-key-id'] || !headers['x-scalr-signature'])
-    return refuse(401, 'BadAuthentication', 'Unsigned request');
-  if (Number.isNaN(Date.parse(date))) return refuse(400, 'BadRequest', 'Missing or invalid X-Scalr-Date header');
-  if (headers['x-scalr-key-id'] !== KEY_ID) return refuse(401, 'BadAuthentication', 'Invalid API Key');
-  if (Math.abs(Date.parse(date) - Date.now()) > 300_000) return refuse(401, 'BadAuthentication', 'Request is expired.');
+    return refuseV2(401, 'BadAuthentication', 'Unsigned request');
+  if (Number.isNaN(Date.parse(date))) return refuseV2(400, 'BadRequest', 'Missing or invalid X-Scalr-Date header');
+  if (headers['x-scalr-key-id'] !== KEY_ID) return refuseV2(401, 'BadAuthentication', 'Invalid API Key');
+  if (Math.abs(Date.parse(date) - Date.now()) > 300_000)
+    return refuseV2(401, 'BadAuthentication', 'Request is expired.');
   const query = [...url.searchParams]
     .map((pair) => pair.join('='))
     .sort()
     .join('&');
   if (headers['x-scalr-signature'] !== `V1-HMAC-SHA256 ${hmac(`${method}\n${date}\n${path}\n${query}\n`)}`)
-    return refuse(401, 'BadAuthentication', 'Signature does not match');
-  if (scalr.rateLimited-- > 0) return refuse(403, 'LimitExceeded');
+    return refuseV2(401, 'BadAuthentication', 'Signature does not match');
+}
 
-  const [, session, account, envId, kind, farmId] = route;
-  if (session) return [200, JSON.stringify({ data: { environments: scalr.environments } })];
-  if (!account && !scalr.environments.some(({ id }) => id === Number(envId)))
-    return refuse(403, 'ObjectNotFound', 'Invalid environment');
-  const farms = farmsOf(scalr, envId);
-  const farm = farms.find(({ id }) => id === Number(farmId ?? url.searchParams.get('farm')));
-  if (farmId && !farm) return refuse(404, 'ObjectNotFound');
-  const lists = {
-    farms: () =>
-      farms.map(({ id, name, stopped, comment = '' }) => ({
-        id,
-        name,
-        description: comment,
-        status: stopped ? 'terminated' : 'running',
-      })),
-    servers: () =>
-      (farm?.servers ?? []).map(({ id, role, publicIp, privateIp, status }) => ({
-        id,
-        hostname: null,
-        status: status.toLowerCase().replace(' ', '_'),
-        publicIp: publicIp ? [publicIp] : [],
-        privateIp: privateIp ? [privateIp] : [],
-        farm: { id: farm.id },
-        farmRole: { id: rolesOf(farm).indexOf(role) },
-      })),
-  };
-  const all = account ? scalr.environments : farmId ? rolesOf(farm).map((alias, id) => ({ id, alias })) : lists[kind]();
-  const [size, page] = [
-    Number(url.searchParams.get('maxResults') ?? 100),
-    Number(url.searchParams.get('pageNum') ?? 1),
-  ];
-  if (!(size >= 1 && size <= 100 && page >= 1)) return refuse(400, 'InvalidValue');
-  // Ties in the launch time shift between pages, and an emptied last page still links to a next one.
-  const data = all.slice(
-    Math.max(0, (page - 1) * size - (kind === 'servers' && page * size - size < all.length ? 1 : 0)),
-    page * size,
-  );
+function farmAsJson({ id, name, stopped, comment = '' }) {
+  return { id, name, description: comment, status: stopped ? 'terminated' : 'running' };
+}
+
+function serversAsJson(farm) {
+  const roles = farm ? rolesOf(farm) : [];
+  return (farm?.servers ?? []).map(({ id, role, publicIp, privateIp, status }) => ({
+    id,
+    hostname: null,
+    status: status.toLowerCase().replace(' ', '_'),
+    publicIp: publicIp ? [publicIp] : [],
+    privateIp: privateIp ? [privateIp] : [],
+    farm: { id: farm.id },
+    farmRole: { id: roles.indexOf(role) },
+  }));
+}
+
+/** With `repeats`, ties in the launch time shift between pages. An emptied last page still links to a next one. */
+function pageOf(all, { searchParams }, path, { repeats = false } = {}) {
+  const [size, page] = [Number(searchParams.get('maxResults') ?? 100), Number(searchParams.get('pageNum') ?? 1)];
+  if (!(size >= 1 && size <= 100 && page >= 1)) return refuseV2(400, 'InvalidValue');
+  const start = (page - 1) * size;
+  const shift = repeats && start < all.length ? 1 : 0;
+  const data = all.slice(Math.max(0, start - shift), start + size);
   const next = all.length > size && (data.length >= size || data.length === 0) ? `${path}?pageNum=${page + 1}` : null;
   return [200, JSON.stringify({ meta: {}, data, pagination: { next }, warnings: [] }).replaceAll('/', '\\/')];
 }

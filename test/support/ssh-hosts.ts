@@ -44,6 +44,10 @@ const PLACES = {
 export const makeKey = (path, ...options) =>
   mustRun(['ssh-keygen', '-q', '-t', 'ed25519', '-N', '', '-f', path, ...options]);
 
+async function makeMissingKeys(types, pathOf) {
+  for (const type of types) if (!existsSync(pathOf(type))) await makeKey(pathOf(type), '-t', type);
+}
+
 /** `home` is also the accounts' own home, so that ssh reads its config there. Each server accepts `key` at first. */
 export async function startSshHosts(t, { homeName = 'home', privateConfig = 'MaxStartups 200' } = {}) {
   if (!isSandboxed) throw new Error('only in the sandbox');
@@ -79,10 +83,8 @@ export async function startSshHosts(t, { homeName = 'home', privateConfig = 'Max
     const [namespace, address] = PLACES[name] ?? [undefined, options.address];
     await servers[name]?.stop('SIGKILL');
     const file = (suffix) => join(folder, `${name}.${suffix}`);
-    for (const type of types) {
-      if (type === 'ed25519' && !keepsKeys) rmSync(file(type), { force: true });
-      if (!existsSync(file(type))) await makeKey(file(type), '-t', type);
-    }
+    if (!keepsKeys) rmSync(file('ed25519'), { force: true });
+    await makeMissingKeys(types, file);
     if (!existsSync(file('authorized'))) accept(name, key);
     const settings = [
       config,
@@ -98,6 +100,8 @@ export async function startSshHosts(t, { homeName = 'home', privateConfig = 'Max
       'PasswordAuthentication no',
       'KbdInteractiveAuthentication no',
       'LogLevel VERBOSE',
+      // It takes most of a login's time. A server's own `config` comes first, and wins.
+      'KexAlgorithms -sntrup*',
       ...(/^Subsystem/m.test(config) ? [] : ['Subsystem sftp internal-sftp']),
     ];
     rmSync(file('log'), { force: true });

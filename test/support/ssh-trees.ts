@@ -5,6 +5,7 @@ import * as fs from 'node:fs';
 import { fc } from './property.ts';
 
 const NAMES = ['a', 'b c', '-rf', '$(x)', "it's", 'é', '\xff\xfe', 'two\nlines', '*', '.dot', 'back\\slash', '!', '~'];
+const LINKS = ['link', 'dangling'];
 /** Around the size that goes in one request. */
 const size = fc.constantFrom(0, 1, 100, 5000, 130_560, 130_561, 400_000);
 const owner = fc.constantFrom('user', 'user', 'user', 'other');
@@ -70,35 +71,42 @@ export function makeSource(root, tree) {
 export function makeDestination(root, tree, { uid, hasLinks }) {
   const made = new Map();
   let count = 0;
+  const kindOf = ({ kind }) => (hasLinks || !LINKS.includes(kind) ? kind : 'plain');
+  const link = (path, aside) => {
+    const isRelative = path.split('/').length === 2 && !made.get('site').isLink;
+    fs.symlinkSync(isRelative ? aside.replace(root, '..') : aside, bytes(`${root}/${path}`));
+  };
   const make = (path, { old, entries }) => {
     if (!old) return;
-    const kind = hasLinks || !['link', 'dangling'].includes(old.kind) ? old.kind : 'plain';
+    const kind = kindOf(old);
     const [here, aside] = [`${root}/${path}`, `${root}/aside-${count++}`];
-    const real = ['link', 'dangling', 'mount'].includes(kind) ? aside : here;
-    if (kind === 'link' || kind === 'dangling') {
-      const isRelative = path.split('/').length === 2 && !made.get('site').isLink;
-      fs.symlinkSync(isRelative ? aside.replace(root, '..') : aside, bytes(here));
-    }
+    const real = [...LINKS, 'mount'].includes(kind) ? aside : here;
+    if (LINKS.includes(kind)) link(path, aside);
     if (kind === 'dangling') return;
     if (entries) fs.mkdirSync(bytes(real));
     else fs.writeFileSync(bytes(real), Buffer.alloc(old.size, 'old;'));
     made.set(path, { isLink: kind === 'link' });
     for (const [name, child] of entries ?? []) make(`${path}/${name}`, child);
-
-    fs.chownSync(bytes(real), ...[old.owner, old.group].map((who) => (who === 'user' ? uid : 4242)));
-    if (old.hasAcl) onFiles(['setfacl', '-m', entries ? 'd:u:4243:rwx,d:o::-' : 'u:4243:rw'], real);
-    fs.chmodSync(bytes(real), old.mode);
-    if (kind === 'hard link') fs.linkSync(bytes(here), aside);
-    if (kind === 'mount' || kind === 'mounted') {
-      const point = kind === 'mount' ? here : aside;
-      fs.writeFileSync(bytes(point), '');
-      onFiles(['mount', '--no-canonicalize', '--bind'], real, point);
-    }
+    setRights(real, old, { uid, isFolder: entries !== undefined });
+    addSecondName(kind, real, real === here ? aside : here);
   };
   fs.mkdirSync(root);
   fs.chownSync(root, uid, uid);
   make('site', tree);
   return made;
+}
+
+function setRights(path, { owner, group, hasAcl, mode }, { uid, isFolder }) {
+  fs.chownSync(bytes(path), ...[owner, group].map((who) => (who === 'user' ? uid : 4242)));
+  if (hasAcl) onFiles(['setfacl', '-m', isFolder ? 'd:u:4243:rwx,d:o::-' : 'u:4243:rw'], path);
+  fs.chmodSync(bytes(path), mode);
+}
+
+function addSecondName(kind, real, second) {
+  if (kind === 'hard link') fs.linkSync(bytes(real), bytes(second));
+  if (kind !== 'mount' && kind !== 'mounted') return;
+  fs.writeFileSync(bytes(second), '');
+  onFiles(['mount', '--no-canonicalize', '--bind'], real, second);
 }
 
 /** A line for each path. A time shows only if it is a source's. */
