@@ -2,7 +2,7 @@ import { DeadlineError, withDeadline } from '../sys/deadline.ts';
 
 /** The longest that a timer can wait. */
 export const FOR_EVER_MS = 2 ** 31 - 1;
-/** sshd's own LoginGraceTime. A second factor may wait for a tap on a phone. */
+/** sshd's own LoginGraceTime (sshd_config(5)). A second factor may wait for a tap on a phone. */
 const AFTER_ANSWER_MS = 120_000;
 
 /** A login's deadline, which does not run while a person is being asked. */

@@ -3,10 +3,13 @@
 // as bytes move is cheaper, and lets malloc use the same pages again.
 import { getHeapStatistics, setFlagsFromString } from 'node:v8';
 import { runInNewContext } from 'node:vm';
+import { monotonicMs } from '../sys/clock.ts';
 
 const BYTES_BETWEEN_COLLECTIONS = 3 << 20;
 /** Of buffers that waited long enough to grow old, which only a full collection frees. */
 const MOST_OLD_BYTES = 8 << 20;
+/** Full collections may take this much of the time. Beyond it, V8's own limit applies. */
+const FULL_COLLECTIONS_SHARE = 1 / 10;
 const FLAGS = [
   '--expose-gc',
   '--semi-space-growth-factor=1',
@@ -21,6 +24,7 @@ let isWanted = false;
 let collect: Collect | undefined;
 let movedBytes = 0;
 let liveBytes = Number.POSITIVE_INFINITY;
+let nextFullMs = 0;
 
 /** For the command only. A program that uses the library keeps its V8 as it is. */
 export function collectSpentBuffers(): void {
@@ -34,8 +38,10 @@ export function noteBytesMoved(count: number): void {
   collect ??= exposeCollector();
   collect({ type: 'minor' });
   liveBytes = Math.min(liveBytes, bufferBytes());
-  if (bufferBytes() < liveBytes + MOST_OLD_BYTES) return;
+  const startMs = monotonicMs();
+  if (bufferBytes() < liveBytes + MOST_OLD_BYTES || startMs < nextFullMs) return;
   collect();
+  nextFullMs = startMs + (monotonicMs() - startMs) / FULL_COLLECTIONS_SHARE;
   liveBytes = bufferBytes();
 }
 

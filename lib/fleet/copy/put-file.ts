@@ -11,7 +11,7 @@ import { makeTemporary } from './temporary.ts';
 import type { Transfer } from './transfer.ts';
 import { preserved, upload } from './upload.ts';
 
-/** Linux's own limit. */
+/** Linux's own limit (path_resolution(7)). */
 const MAX_LINKS = 40;
 const EXECUTES = 0o111;
 
@@ -55,7 +55,7 @@ async function putNew(entry: LocalEntry, to: string, exact: Attributes | undefin
   const [temporary, handle] = await makeTemporary(entry, to, transfer, (path) => sftp.create(path, mode));
   const filling = sftp.closing(handle, async () => {
     await upload(entry, handle, transfer);
-    // A change of owner clears setuid, so it comes first.
+    // A change of owner clears setuid, so it comes first (chown(2)).
     if (exact?.owner) await sftp.setAttributes(handle, { owner: exact.owner });
     if (exact) await sftp.setAttributes(handle, { mode: exact.mode, times: exact.times });
   });

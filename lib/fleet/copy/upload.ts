@@ -7,7 +7,7 @@ import { FILE_BITS } from './modes.ts';
 import { onDisk, shown } from './paths.ts';
 import { doing, type Transfer } from './transfer.ts';
 
-/** SFTP has 32 bits for a time. */
+/** SFTP has 32 bits for a time (draft-ietf-secsh-filexfer-02, section 5). */
 const LATEST_SECOND = 2 ** 32 - 1;
 
 /** Writes a local file's bytes, from `start` up to `end`, to the same place in an open file of the server. */

@@ -4,7 +4,7 @@ import type { Hop } from '../../ssh/route.ts';
 import type { RouteFacts } from './facts.ts';
 import { keyPairsOf, keyPath, missingKey, pathsNamed, USUAL_KEYS } from './key-paths.ts';
 
-/** sshd hangs up after six keys. */
+/** sshd hangs up after six keys (MaxAuthTries in sshd_config(5)). */
 const MAX_GUESSED_KEYS = 2;
 
 type Keys = Pick<Hop, 'keyFiles' | 'areKeysGuessed'>;
@@ -37,7 +37,7 @@ export function guessBastionKeys(facts: RouteFacts): Keys {
     ...keyPairsOf(inventory).map((name) => keyNamed(name, facts)),
   ]);
   if (ofServers.length === 0) return { keyFiles: [] };
-  // Naming any file stops ssh from trying its usual ones.
+  // Naming any file stops ssh from trying its usual ones (`fill_default_options` in readconf.c).
   return { keyFiles: [...ofServers.slice(0, MAX_GUESSED_KEYS), ...exist(USUAL_KEYS)], areKeysGuessed: true };
 }
 

@@ -1,3 +1,4 @@
+// The requests and replies follow Scalr's source: app/src/api/class.ScalrAPI_2_3_0.php and the versions before it.
 import { Failure, UsageError } from '../../diag/errors.ts';
 import { keepSecret } from '../../diag/secrets.ts';
 import type { HttpResponse } from '../../net/http/http.ts';

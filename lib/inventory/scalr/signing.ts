@@ -5,11 +5,12 @@ function sign(secret: string, text: string): string {
   return createHmac('sha256', secret).update(text).digest('base64');
 }
 
-/** AuthVersion 3 of the Query API. */
+/** AuthVersion 3 of the Query API (app/src/api/class.ScalrAPICore.php in Scalr's source). */
 export function signQuery(secret: string, action: string, keyId: string, timestamp: string): string {
   return sign(secret, `${action}:${keyId}:${timestamp}`);
 }
 
+/** As app/src/Scalr/Api/Rest/ApiApplication.php in Scalr's source checks it. */
 export function signV2Get(secret: string, date: string, path: string, query: string): string {
   return sign(secret, ['GET', date, path, query, ''].join('\n'));
 }

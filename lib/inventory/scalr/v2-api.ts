@@ -1,3 +1,4 @@
+// The requests and replies follow Scalr's source: app/src/Scalr/Api.
 import { Failure, UsageError } from '../../diag/errors.ts';
 import type { HttpResponse } from '../../net/http/http.ts';
 import { clip } from '../../text/printable.ts';

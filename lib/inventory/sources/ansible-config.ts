@@ -16,7 +16,7 @@ export interface AnsibleValue {
 /** By the name of the inventory variable that would override each. */
 export type AnsibleDefaults = Record<string, AnsibleValue>;
 
-/** The keys of ansible.cfg, then the environment variables, that Ansible's ssh connection reads. The last one set wins. */
+/** The keys of ansible.cfg, then the environment variables, that Ansible's ssh connection reads (`ansible-doc -t connection ssh`). The last one set wins. */
 const SOURCES: Record<string, string[]> = {
   ansible_connection: ['defaults.transport', 'ANSIBLE_TRANSPORT'],
   ansible_user: ['defaults.remote_user', 'ANSIBLE_REMOTE_USER'],
@@ -75,13 +75,13 @@ async function readConfig(folder: string): Promise<{ path: string | undefined; v
   return { path, values: parseAnsibleCfg((await readUserFile(path, { anyBytes: true })).text, path) };
 }
 
-/** Ansible drops one pair around a whole value. */
+/** Ansible drops one pair around a whole value (`unquote` in its parsing/quoting.py). */
 function withoutQuotes(value: string): string {
   return /^(["'])(.*)(?<!\\)\1$/s.exec(value)?.[2] ?? value;
 }
 
 function findConfig(folder: string, local: string): string | undefined {
-  // Ansible passes over one in a folder that anyone can write.
+  // Ansible passes over one in a folder that anyone can write (`find_ini_config_file` in its config/manager.py).
   const isPrivate = ((statSync(folder, { throwIfNoEntry: false })?.mode ?? 0) & 0o002) === 0;
   const candidates = [
     namedConfig(folder),

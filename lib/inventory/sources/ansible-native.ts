@@ -64,7 +64,7 @@ export async function listWithAnsible(path: string, name: string, limits: Limits
   const { outputOf, runTool } = await import('../../proc/child.ts');
   const { LC_ALL, LC_CTYPE, LANG } = process.env;
   const env = {
-    // Ansible refuses to start in any other encoding.
+    // Ansible refuses to start in any other encoding (`initialize_locale` in its cli/__init__.py).
     LC_ALL: /utf-?8/i.test(LC_ALL || LC_CTYPE || LANG || '') ? LC_ALL : 'C.UTF-8',
     // Otherwise it warns, and lists what it could read as if that were all.
     ANSIBLE_INVENTORY_ANY_UNPARSED_IS_FAILED: 'true',

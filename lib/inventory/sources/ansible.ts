@@ -46,7 +46,8 @@ export function parseAnsible(json: JsonObject, name: string): Server[] {
   return [...memberships].map(([host, direct]) => {
     const all = new Set(['all', ...direct]);
     for (const group of all) for (const parent of parents.get(group) ?? []) all.add(parent);
-    // As in Ansible: parents first, then by priority, then by name, and the host's own variables last.
+    // As in Ansible: parents first, then by priority, then by name, and the host's own variables last
+    // (`sort_groups` in its inventory/helpers.py).
     const ordered = [...all].sort(
       (a, b) => depthOf(a) - depthOf(b) || priorityOf(a) - priorityOf(b) || (a < b ? -1 : 1),
     );

@@ -29,7 +29,7 @@ export function askPerson(question: string, stop?: AbortSignal): Promise<string 
   });
 }
 
-/** As ssh chooses, except that it needs no display. */
+/** As ssh chooses, except that it needs no display (SSH_ASKPASS_REQUIRE in ssh(1)). */
 function askpassProgram(): string | undefined {
   const { SSH_ASKPASS, SSH_ASKPASS_REQUIRE = '' } = process.env;
   const wish = SSH_ASKPASS_REQUIRE.toLowerCase();

@@ -49,7 +49,7 @@ export function namesItsHost(keyword: string, value: string): boolean {
   return value.includes('%') && !KEEPS_TOKENS.test(keyword);
 }
 
-/** ssh takes the home folder from the account, whatever $HOME says. */
+/** ssh takes the home folder from the account, whatever $HOME says (`process_config_files` in ssh.c). */
 export function accountHome(): string {
   try {
     return userInfo().homedir;

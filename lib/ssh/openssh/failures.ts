@@ -93,7 +93,7 @@ export function acceptedAnswers(log: string): boolean {
     .some((part) => /^(password|keyboard-interactive)\b/.test(part) && /^Authenticated /m.test(part));
 }
 
-/** ssh exits 255 both when the command does and when anything fails. Only its log tells which. */
+/** ssh exits 255 both when the command does and when anything fails (ssh(1), EXIT STATUS). Only its log tells which. */
 export function explainExit(log: string, request: SessionRequest): Exit {
   if (/^debug1: Exit status 255/m.test(log)) return { code: SSH_FAILED };
   if (/^debug1: client_input_channel_req: channel \d+ rtype exit-signal/m.test(log)) return { signal: '' };

@@ -37,7 +37,7 @@ export function trustSettings(login: Login, trust: Trust, store: TrustStore, new
     ['UpdateHostKeys', 'no'],
   );
   if (!trust.origin || !settings.isChosen('checkhostip')) result.push(['CheckHostIP', 'no']);
-  // Given a list, OpenSSH no longer asks first for the kinds of key that it knows.
+  // Given a list, OpenSSH no longer asks first for the kinds of key that it knows (`ssh_kex2` in sshconnect2.c).
   if (settings.isChosen('hostkeyalgorithms') && trust.keys.length > 0 && authorities.length === 0)
     result.push(['HostKeyAlgorithms', trustedKindsFirst(settings.list('hostkeyalgorithms'), trust.keys).join(',')]);
   return result;

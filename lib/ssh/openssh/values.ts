@@ -18,7 +18,7 @@ export function loginSettings({ user, port, keyFiles, areKeysGuessed }: Hop): Se
   return settings;
 }
 
-/** A path for a setting in which ssh expands % and ${. */
+/** A path for a setting in which ssh expands % and ${ (ssh_config(5), TOKENS and ENVIRONMENT VARIABLES). */
 export function pathValue(path: string): string {
   return quotedPath(withoutTokens(path));
 }

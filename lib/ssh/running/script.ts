@@ -1,7 +1,7 @@
 /** Puts the lines of a text, which come as arguments, together again as $1. */
 const JOIN_LINES = `IFS=$(printf "\\n."); IFS=\${IFS%.}; set -- "$*"; unset IFS`;
 
-/** Gives the text to the user's login shell, as sshd does with a command. */
+/** Gives the text to the user's login shell, as sshd does with a command (`do_child` in session.c). */
 export const RUN_BY_LOGIN_SHELL = 'exec "$0" -c "$1"';
 
 /**
@@ -14,7 +14,7 @@ export function commandLineFor(script: string, text = ''): string {
   return ['exec /bin/sh -c', wordForAnyShell(`${JOIN_LINES}; ${script}`), '"$SHELL"', ...lines].join(' ');
 }
 
-/** Even within single quotes fish reads a backslash, and csh a `!`. Outside them, all shells take an escape alike. */
+/** Even within single quotes fish reads a backslash, and csh a `!` ("Quotes" in fish-language(1), "History substitution" in tcsh(1)). Outside them, all shells take an escape alike. */
 function wordForAnyShell(line: string): string {
   return line.replace(/(['\\!])|[^'\\!]+/g, (plain, special) => (special ? `\\${special}` : `'${plain}'`)) || "''";
 }

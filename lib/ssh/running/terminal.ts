@@ -5,7 +5,7 @@ import type { Login } from '../login.ts';
 /** Linux drops the rest of a longer line (termios(3), "Canonical and noncanonical mode"). */
 const MAX_LINE_BYTES = 4095;
 const [TAB, NEWLINE, SPACE, DELETE] = [0x09, 0x0a, 0x20, 0x7f];
-/** A terminal has no end of file, only Ctrl-D, and each of those ends just one read. */
+/** A terminal has no end of file, only Ctrl-D, and each of those ends just one read (VEOF in termios(3)). */
 const END_KEYS = '\x04'.repeat(16);
 const END_KEYS_EVERY_MS = 200;
 

@@ -31,14 +31,14 @@ export function allowedAlgorithms(settings: Settings): AlgorithmLists {
   return Object.fromEntries(entries);
 }
 
-/** Before 8.5 the setting had another name. */
+/** Before 8.5 the setting had another name (OpenSSH's release notes). */
 export function signatureAlgorithms(settings: Settings): string[] {
   return [...settings.list('pubkeyacceptedalgorithms'), ...settings.list('pubkeyacceptedkeytypes')];
 }
 
-/** RHEL had it first, under its own name. Before either, ssh wanted 1024 bits. */
+/** RHEL had it first, under its own name. Before either, ssh wanted 1024 bits (RequiredRSASize in ssh_config(5)). */
 export function isLongEnough(publicKey: Buffer, settings: Settings): boolean {
-  // string "ssh-rsa", mpint e, mpint n
+  // string "ssh-rsa", mpint e, mpint n (RFC 4253, 6.6)
   if (publicKey.toString('latin1', 0, 11) !== '\0\0\0\x07ssh-rsa') return true;
   const modulus = publicKey.subarray(11 + 4 + publicKey.readUInt32BE(11) + 4);
   const bits = BigInt(`0x0${modulus.toString('hex')}`).toString(2).length;

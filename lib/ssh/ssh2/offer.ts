@@ -3,7 +3,7 @@ import type { Settings } from '../config/settings.ts';
 import { isLongEnough, signatureAlgorithms } from './algorithms.ts';
 import type { Credential } from './keyring.ts';
 
-/** In OpenSSH's order. */
+/** In OpenSSH's order (PubkeyAcceptedAlgorithms in ssh_config(5)). */
 const RSA_HASHES: Record<string, string> = { 'rsa-sha2-512': 'sha512', 'rsa-sha2-256': 'sha256', 'ssh-rsa': 'sha1' };
 
 /** Each key that the settings allow. An RSA key comes again, after the others, for each further hash. */

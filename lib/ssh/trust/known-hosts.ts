@@ -1,4 +1,4 @@
-import { createHmac } from 'node:crypto';
+import { createRequire } from 'node:module';
 import { append } from '../../text/collections.ts';
 import { matchesGlob } from '../../text/glob.ts';
 
@@ -16,7 +16,7 @@ export interface KnownKey extends HostKey {
   origin: string;
 }
 
-/** The lines of a known_hosts file, matched as OpenSSH matches them. */
+/** The lines of a known_hosts file, matched as OpenSSH matches them (sshd(8), SSH_KNOWN_HOSTS FILE FORMAT). */
 export class KnownHosts {
   readonly revoked: KnownKey[] = [];
   readonly #authorities: KnownKey[] = [];
@@ -65,11 +65,19 @@ export function parseLine(line: string, origin = ''): KnownKey | undefined {
   return hosts === '' || hosts.startsWith('#') ? undefined : { marker, hosts, type, base64, origin };
 }
 
+let loadedCrypto: typeof import('node:crypto') | undefined;
+
+/** Loading it takes 5 ms, which a short run with no hashed name is spared. */
+function nodeCrypto(): typeof import('node:crypto') {
+  loadedCrypto ??= createRequire(import.meta.url)('node:crypto') as typeof import('node:crypto');
+  return loadedCrypto;
+}
+
 export function namesHost(hosts: string, name: string): boolean {
   if (hosts.startsWith('|')) {
-    // |1|SALT|HMAC
+    // |1|SALT|HMAC (`host_hash` in hostfile.c)
     const [, , salt = '', digest] = hosts.split('|');
-    return createHmac('sha1', Buffer.from(salt, 'base64')).update(name).digest('base64') === digest;
+    return nodeCrypto().createHmac('sha1', Buffer.from(salt, 'base64')).update(name).digest('base64') === digest;
   }
   const fitting = hosts
     .toLowerCase()
@@ -78,7 +86,7 @@ export function namesHost(hosts: string, name: string): boolean {
   return fitting.length > 0 && !fitting.some((pattern) => pattern.startsWith('!'));
 }
 
-/** A key starts with its own type. OpenSSH passes over a line where it does not. */
+/** A key starts with its own type (RFC 4253, 6.6). OpenSSH passes over a line where it does not. */
 export function isWellFormed({ type, base64 }: HostKey): boolean {
   const blob = Buffer.from(base64, 'base64');
   return blob.length > 4 + type.length + 32 && blob.toString('latin1', 4, 4 + blob.readUInt32BE(0)) === type;

@@ -36,5 +36,8 @@ export function pinName(kind: string, id: string, realm?: string): string {
 
 /** One spelling for each IPv6 address. */
 export function canonicalHost(host: string): string {
-  return isIPv6(host) && !host.includes('%') ? new SocketAddress({ address: host, family: 'ipv6' }).address : host;
+  // The first isIPv6 takes milliseconds, to compile its pattern.
+  return host.includes(':') && isIPv6(host) && !host.includes('%')
+    ? new SocketAddress({ address: host, family: 'ipv6' }).address
+    : host;
 }

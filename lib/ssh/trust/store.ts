@@ -68,7 +68,7 @@ export class TrustStore {
   }
 }
 
-/** The name that ssh looks up, then the one that it falls back on. */
+/** The name that ssh looks up, then the one that it falls back on (`check_host_key` in sshconnect.c). */
 function namesOf({ settings, port }: Login): [string] | [string, string] {
   const [alias, host] = [settings.get('hostkeyalias').toLowerCase(), settings.get('hostname')];
   if (alias) return [alias];
