@@ -4,7 +4,7 @@ import { readFileSync } from 'node:fs';
 import { run } from '../test/support/processes.ts';
 import { BASTION, privateAddresses, startSshHosts } from '../test/support/ssh-hosts.ts';
 import { ssshCommand, ssshUser } from '../test/support/sssh.ts';
-import { median, parseTimesMs } from './measure.ts';
+import { bareNodeMb, median, parseTimesMs } from './measure.ts';
 import { figure, ratio } from './report.ts';
 
 export const WIDTH = '32';
@@ -45,8 +45,8 @@ export async function race(contenders, { name, user, warmUps, rounds, check, mem
   }
   const [oursMs, ...peersMs] = Object.keys(contenders).map((contender) => middle(contender, 'wallMs'));
   ratio(`the faster peer over sssh, wall, ${name}`, Math.min(...peersMs) / oursMs, { atLeast: 1.5 });
-  const [oursMb, ...peersMb] = Object.keys(contenders).map((contender) => middle(contender, 'memoryMb'));
-  ratio(`sssh over the lighter peer, memory, ${name}`, oursMb / Math.min(...peersMb), memoryBound);
+  // The peers' memory follows how many of their processes happen to overlap, so it is no yardstick.
+  ratio(`sssh's memory over an idle Node's, ${name}`, middle('sssh', 'memoryMb') / (await bareNodeMb()), memoryBound);
 }
 
 /** In a PID namespace whose pid 1 reaps every orphaned proxy, so that all of the client's CPU time is counted. */

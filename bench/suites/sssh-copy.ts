@@ -39,6 +39,6 @@ export default () =>
       warmUps: 1,
       rounds: 3,
       check,
-      memoryBound: { atMost: 2 },
+      memoryBound: { atMost: 1.95 },
     });
   });

@@ -71,6 +71,9 @@ export default () =>
     for (const job of [near.getLarge, near.putLarge, near.output, near.putTree])
       await compare(job, user, { rounds: 5, atMost: 1.25 });
 
+    const bare = [process.execPath, join(ROOT, 'bench/programs/bare-ssh2.cjs'), PUBLIC, hosts.key, 'cat large', 'copy'];
+    await compare({ ...near.output, name: 'the floor: ssh2 alone, 300 MB', sssh: [bare, 'copy'] }, user, { rounds: 5 });
+
     heading('sssh: one host, with a round trip of 50 ms');
     await start(t, [process.execPath, join(ROOT, 'bench/programs/slow-link.mjs'), FAR, PUBLIC, '50']).prints(
       /listening/,
@@ -106,7 +109,7 @@ async function compare({ name, source, sssh, peer }, user, { rounds, atMost, whe
     oursMs.push(await wallMs(sssh));
     peersMs.push(await wallMs(peer));
   }
-  figure(`sssh ${name}`, median(oursMs), 'ms');
+  figure(name, median(oursMs), 'ms');
   figure('OpenSSH', median(peersMs), 'ms');
-  ratio(`sssh over OpenSSH, ${name}${where}`, median(oursMs) / median(peersMs), { atMost });
+  ratio(`over OpenSSH, ${name}${where}`, median(oursMs) / median(peersMs), { atMost });
 }

@@ -1,5 +1,6 @@
 import assert from 'node:assert/strict';
-import { mustRun } from '../../test/support/processes.ts';
+import { join } from 'node:path';
+import { mustRun, ROOT } from '../../test/support/processes.ts';
 import { scalrServer, startScalr } from '../../test/support/scalr.ts';
 import { BASTION, privateAddresses, startSshHosts } from '../../test/support/ssh-hosts.ts';
 import { ssshCommand, ssshUser } from '../../test/support/sssh.ts';
@@ -43,14 +44,16 @@ async function connect(t) {
   hosts.installKey('.ssh/shop.pem');
   const user = await scalrUser(t, 'query', 1000, { home: hosts.home, env: { SSH_PROXY_ENDPOINT: BASTION } });
   const { command } = JSON.parse(await user.says('connect', '--print', '--json', '9', 'true'));
-  const [oursMs, sshMs, nodeMs] = await wallMsByTurns(31, [
+  const [oursMs, sshMs, nodeMs, floorMs] = await wallMsByTurns(31, [
     () => mustRun(ssshCommand('connect', '9', 'true'), { env: user.env }),
     () => mustRun(command),
     () => mustRun([process.execPath, '-e', '0']),
+    () => mustRun([process.execPath, join(ROOT, 'bench/programs/bare-connect.cjs'), ...command]),
   ]);
   figure('sssh connect 9 true', oursMs, 'ms');
   figure('the same ssh command alone', sshMs, 'ms');
   figure('what sssh adds', oursMs - sshMs, 'ms');
   figure('node -e 0', nodeMs, 'ms');
   ratio('what connect adds over node -e 0', (oursMs - sshMs) / nodeMs, { atMost: 2 });
+  ratio('the floor: a bare script that asks ssh -G, then runs ssh', (floorMs - sshMs) / nodeMs);
 }
