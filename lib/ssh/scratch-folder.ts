@@ -3,7 +3,10 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { Failure } from '../diag/errors.ts';
 
-/** A socket's path has 104 bytes on macOS (`sun_path` in sys/un.h). Our names take up to 20 of them, and ssh adds 17 while it binds. */
+/**
+ * A socket's path has 104 bytes on macOS (`sun_path` in sys/un.h). Our names take up to 20 of them, and ssh adds 17
+ * while it binds.
+ */
 const MAX_PARENT_BYTES = 64;
 
 /** A private folder for logs and sockets, made on first use. */

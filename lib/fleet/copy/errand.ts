@@ -15,7 +15,7 @@ import { formatSize } from '../../text/size.ts';
 import { RemoteShell } from './remote-shell.ts';
 import { inParallel, type Transfer, widthFor } from './transfer.ts';
 
-/** For each host, which bounds the memory. It is the size of ssh's own window (CHAN_SES_WINDOW_DEFAULT in channels.h). */
+/** For each host: ssh's own window (CHAN_SES_WINDOW_DEFAULT in channels.h). Reads may ask for twice as much. */
 const BYTES_UNDER_WAY = 2 << 20;
 /** For removing what is half written. */
 const CLEAN_UP_MS = 2000;

@@ -129,7 +129,7 @@ async function preserve(file: FileHandle, { mode = 0, times }: Attributes): Prom
 async function receive(handle: Buffer, file: FileHandle, sizeHint: number, transfer: Transfer): Promise<number> {
   let [next, furthest, end] = [0, 0, Number.POSITIVE_INFINITY];
   const receiveChunk = async () => {
-    const limit = next + transfer.sftp.chunkBytes;
+    const limit = next + transfer.sftp.readBytes;
     let offset = next;
     next = limit;
     while (offset < Math.min(limit, end)) {

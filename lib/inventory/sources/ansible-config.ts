@@ -16,7 +16,10 @@ export interface AnsibleValue {
 /** By the name of the inventory variable that would override each. */
 export type AnsibleDefaults = Record<string, AnsibleValue>;
 
-/** The keys of ansible.cfg, then the environment variables, that Ansible's ssh connection reads (`ansible-doc -t connection ssh`). The last one set wins. */
+/**
+ * The keys of ansible.cfg, then the environment variables, that Ansible's ssh connection reads (`ansible-doc -t
+ * connection ssh`). The last one set wins.
+ */
 const SOURCES: Record<string, string[]> = {
   ansible_connection: ['defaults.transport', 'ANSIBLE_TRANSPORT'],
   ansible_user: ['defaults.remote_user', 'ANSIBLE_REMOTE_USER'],

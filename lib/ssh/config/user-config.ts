@@ -16,7 +16,10 @@ import { parseSettings, Settings, type SettingValues } from './settings.ts';
 const ASK_DEADLINE_MS = 10_000;
 /** With -vv, ssh tells of each Match and Include. */
 const MAX_ANSWER_BYTES = 16 << 20;
-/** `ssh -G` prints an address as it has understood it. Only -vv shows how it was written (`resolve_canonicalize` in ssh.c). */
+/**
+ * `ssh -G` prints an address as it has understood it. Only -vv shows how it was written (`resolve_canonicalize` in
+ * ssh.c).
+ */
 const RESPELLED = /^debug2: resolve_canonicalize: canonicalised address "([^"]*)"/m;
 const NOISE = /^(debug\d|OpenSSH_|Pseudo-terminal)/;
 /** The letters that set something. The others choose what ssh does, and some would keep it from answering. */

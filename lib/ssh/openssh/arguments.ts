@@ -48,7 +48,10 @@ export function chainArguments(login: Login, store: TrustStore, extrasOf = (_: L
   return hopArguments(login, standingTrust(login, store), { ...extras, proxyCommand });
 }
 
-/** ssh expands % in this, then hands it to a shell (ProxyCommand in ssh_config(5)). `-W` needs nothing but sshd on the gateway. */
+/**
+ * ssh expands % in this, then hands it to a shell (ProxyCommand in ssh_config(5)). `-W` needs nothing but sshd on the
+ * gateway.
+ */
 export function proxyThrough(gateway: Login, store: TrustStore, extrasOf?: (login: Login) => Extras): string {
   return `ssh -W '[%h]:%p' ${asProxyWords(chainArguments(gateway, store, extrasOf))}`;
 }

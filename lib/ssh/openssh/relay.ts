@@ -38,7 +38,8 @@ export class Relay {
     writeFileSync(script, `#!/bin/sh\nexec ${command.map(shellQuote).join(' ')} "$PPID" "$1" </dev/null\n`, {
       mode: 0o700,
     });
-    // Before 8.4, ssh has no SSH_ASKPASS_REQUIRE, and asks so only where there is a display (`read_passphrase` in readpass.c).
+    // Before 8.4, ssh has no SSH_ASKPASS_REQUIRE, and asks so only where there is a display (`read_passphrase` in
+    // readpass.c).
     return { SSH_ASKPASS: script, SSH_ASKPASS_REQUIRE: 'force', DISPLAY: process.env.DISPLAY || 'none' };
   }
 

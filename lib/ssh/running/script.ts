@@ -14,7 +14,10 @@ export function commandLineFor(script: string, text = ''): string {
   return ['exec /bin/sh -c', wordForAnyShell(`${JOIN_LINES}; ${script}`), '"$SHELL"', ...lines].join(' ');
 }
 
-/** Even within single quotes fish reads a backslash, and csh a `!` ("Quotes" in fish-language(1), "History substitution" in tcsh(1)). Outside them, all shells take an escape alike. */
+/**
+ * Even within single quotes fish reads a backslash, and csh a `!` ("Quotes" in fish-language(1), "History
+ * substitution" in tcsh(1)). Outside them, all shells take an escape alike.
+ */
 function wordForAnyShell(line: string): string {
   return line.replace(/(['\\!])|[^'\\!]+/g, (plain, special) => (special ? `\\${special}` : `'${plain}'`)) || "''";
 }

@@ -31,6 +31,8 @@ const LIMITS = 'limits@openssh.com';
 const SAFE_CHUNK_BYTES = 32 << 10;
 /** Just under four of ssh's packets, with SFTP's header. */
 const LARGEST_CHUNK_BYTES = (128 << 10) - 512;
+/** The most that OpenSSH gives (SFTP_MAX_READ_LENGTH in sftp-server.c). A read that waits takes no memory here. */
+const LARGEST_READ_BYTES = 255 << 10;
 
 export interface Entry extends Attributes {
   name: string;
@@ -67,6 +69,8 @@ const ANSWERED: Waiter = { resolve() {}, reject() {} };
 export class Sftp {
   /** The most to read or write in one request. It is known after `start`. */
   chunkBytes = SAFE_CHUNK_BYTES;
+  /** The most to ask for in one read of a long file. */
+  readBytes = SAFE_CHUNK_BYTES;
   readonly #input: Writable;
   readonly #waiters = new Map<number | 'version', Waiter>();
   readonly #extensions = new Set<string>();
@@ -106,6 +110,7 @@ export class Sftp {
       SAFE_CHUNK_BYTES,
       Math.min(LARGEST_CHUNK_BYTES, ...[mostRead, mostWritten].filter(Boolean)),
     );
+    this.readBytes = Math.max(SAFE_CHUNK_BYTES, Math.min(LARGEST_READ_BYTES, mostRead || LARGEST_READ_BYTES));
   }
 
   /** No request can succeed any more. */

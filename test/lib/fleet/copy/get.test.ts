@@ -18,6 +18,7 @@ function setUp(entriesAt, linkTarget = 'elsewhere') {
   };
   const sftp = {
     chunkBytes: 6,
+    readBytes: 6,
     stat: async () => ({ mode: FOLDER }),
     list: (path) => [entriesAt(path).map(([name, mode]) => ({ name, mode }))],
     readLink: async () => linkTarget,
