@@ -1,21 +1,5 @@
 #!/usr/bin/env node
-import { runProgram } from '../lib/cli/run.ts';
-import { SSSH } from '../lib/fleet/commands/program.ts';
+import { createRequire } from 'node:module';
+import { bundleFor } from '../lib/fleet/bundles/choose.ts';
 
-const copies = () => import('../lib/fleet/commands/copy.ts');
-const scalrLists = () => import('../lib/fleet/commands/scalr-lists.ts');
-
-void runProgram(SSSH, {
-  list: () => import('../lib/fleet/commands/list.ts'),
-  connect: () => import('../lib/fleet/commands/connect.ts'),
-  exec: () => import('../lib/fleet/commands/exec.ts'),
-  put: async () => ({ run: (await copies()).put }),
-  get: async () => ({ run: (await copies()).get }),
-  'ssh-config': () => import('../lib/fleet/commands/ssh-config.ts'),
-  forget: () => import('../lib/fleet/commands/forget.ts'),
-  configure: () => import('../lib/fleet/commands/configure.ts'),
-  env: async () => ({ run: (await scalrLists()).listEnvironments }),
-  'set-env': async () => ({ run: (await scalrLists()).setEnvironment }),
-  farms: async () => ({ run: (await scalrLists()).listFarms }),
-  'set-farm': async () => ({ run: (await scalrLists()).setFarm }),
-});
+createRequire(import.meta.url)(`../helpers/${bundleFor(process.argv.slice(2))}.cjs`);

@@ -33,6 +33,7 @@ await build({
 await build({
   entryPoints: ['yaml'],
   outfile: 'dist/helpers/yaml.cjs',
+  minify: true,
   bundle: true,
   platform: 'node',
   banner: { js: `/*\n${readFileSync('node_modules/yaml/LICENSE')}*/` },

@@ -34,7 +34,8 @@ export function promptAtEnd(said: string): Prompt | undefined {
   const text = from < 0 ? '' : lines.slice(from).join(' ').replace(/\s+/g, ' ').trim();
   // sudo writes its name apart from the rest of a message.
   if (text === '' || /^sudo(-rs)?:?$/.test(text)) return undefined;
-  const endsAsQuestion = /[:：?>]$|\[\w+\/\w+\]$/.test(text);
+  // The wide colon is escaped, since one character beyond ASCII makes Node read the whole bundle more slowly.
+  const endsAsQuestion = /[:\uff1a?>]$|\[\w+\/\w+\]$/.test(text);
   return isOpen || endsAsQuestion ? { text, isQuestion: isOpen && endsAsQuestion } : undefined;
 }
 
