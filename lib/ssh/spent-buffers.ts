@@ -9,7 +9,7 @@ const BYTES_BETWEEN_COLLECTIONS = 3 << 20;
 /** Of buffers that waited long enough to grow old, which only a full collection frees. */
 const MOST_OLD_BYTES = 8 << 20;
 /** Full collections may take this much of the time. Beyond it, V8's own limit applies. */
-const FULL_COLLECTIONS_SHARE = 1 / 10;
+const FULL_COLLECTIONS_SHARE = 1 / 6;
 const FLAGS = [
   '--expose-gc',
   '--semi-space-growth-factor=1',
@@ -26,7 +26,7 @@ let movedBytes = 0;
 let liveBytes = Number.POSITIVE_INFINITY;
 let nextFullMs = 0;
 
-/** For the command only. A program that uses the library keeps its V8 as it is. */
+/** For a command whose bytes pass straight through. Where they wait, as for the end of a line, it costs time. */
 export function collectSpentBuffers(): void {
   isWanted = true;
 }

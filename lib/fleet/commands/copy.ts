@@ -1,5 +1,6 @@
 import type { Invocation } from '../../cli/invocation.ts';
 import { UsageError } from '../../diag/errors.ts';
+import { collectSpentBuffers } from '../../ssh/spent-buffers.ts';
 import { makePrivateFolder } from '../../sys/files.ts';
 import { groupBy } from '../../text/collections.ts';
 import { quoted } from '../../text/printable.ts';
@@ -55,6 +56,7 @@ async function copyOnEach(
     return 0;
   }
   await before?.();
+  collectSpentBuffers();
   let bytes = 0;
   const onBytes = (count: number) => {
     bytes += count;

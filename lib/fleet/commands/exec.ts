@@ -2,6 +2,7 @@ import type { Invocation } from '../../cli/invocation.ts';
 import { parseText } from '../../cli/values.ts';
 import { UsageError } from '../../diag/errors.ts';
 import { checkInput, commandErrand } from '../../ssh/command.ts';
+import { collectSpentBuffers } from '../../ssh/spent-buffers.ts';
 import { makePrivateFolder } from '../../sys/files.ts';
 import type { Console } from '../exec/console.ts';
 import { showTargets } from '../exec/dry-run.ts';
@@ -32,7 +33,10 @@ export async function run(flags: Invocation): Promise<number> {
     return 0;
   }
 
-  if (outDir) await makePrivateFolder(outDir);
+  if (outDir) {
+    await makePrivateFolder(outDir);
+    collectSpentBuffers();
+  }
   const input = flags.has('stdin') ? await spoolStdin() : undefined;
   const fold = flags.has('fold') ? new Fold() : undefined;
   const makeWork = (terminal: Console, stop: AbortSignal): Work => ({

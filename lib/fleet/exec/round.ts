@@ -5,7 +5,6 @@ import { stopController } from '../../service/tick-loop.ts';
 import { askPerson, canAsk } from '../../ssh/asking/person.ts';
 import { HOW_TO_ASK } from '../../ssh/asking/refusals.ts';
 import type { HostOutput, HostResult } from '../../ssh/results.ts';
-import { collectSpentBuffers } from '../../ssh/spent-buffers.ts';
 import { type Errand, type Round, visitAll } from '../../ssh/visit.ts';
 import { monotonicMs } from '../../sys/clock.ts';
 import { Console } from './console.ts';
@@ -47,7 +46,6 @@ export async function runRound(
 ): Promise<number> {
   const password = flags.has('ask-pass') ? await askPassword() : undefined;
   await forgetLastRun();
-  collectSpentBuffers();
   const stop = stopController();
   // Nobody is reading any more, as after | head.
   process.stdout.on('error', () => stop.abort());
