@@ -11,7 +11,7 @@ import { keepaliveSeconds } from '../login.ts';
 import { LoginClock } from '../login-clock.ts';
 import { noteBytesMoved } from '../spent-buffers.ts';
 import { droppedEarly, NoSharedAlgorithm, NotStarted } from '../transport.ts';
-import { judgeHostKey, type KeyVerdict, trustedKindsFirst } from '../trust/decide.ts';
+import { type KeyVerdict, trustedKindsFirst, verdictOnKey } from '../trust/decide.ts';
 import type { HostKey } from '../trust/known-hosts.ts';
 import type { Pins } from '../trust/pins.ts';
 import { changedKey, shortKey, unknownKey } from '../trust/refusals.ts';
@@ -167,7 +167,7 @@ function authenticate(
 function checkHostKey(key: HostKey, { login, trust, wantsPassword }: Attempt, pins: Pins): KeyVerdict {
   // Another login to the same server may have pinned it meanwhile.
   const current = trust.keys.length > 0 ? trust : { ...trust, keys: pins.known.keysOf(login.pin) };
-  const verdict = judgeHostKey(current, key);
+  const verdict = verdictOnKey(current, key);
   if (verdict === 'changed') throw changedKey(login, current);
   if (verdict === 'unknown') throw unknownKey(wantsPassword);
   return verdict;

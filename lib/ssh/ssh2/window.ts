@@ -4,7 +4,8 @@ import type { Duplex } from 'node:stream';
 /** Less is not worth a packet. */
 const LEAST_RETURNED_BYTES = 128 << 10;
 
-/** ssh2 has no public way. This gives the server back all of the window that it has used (RFC 4254, 5.2). */
+// ssh2 has no public way, which is why package.json fixes its version.
+/** Gives the server back all of the window that it has used (RFC 4254, 5.2). */
 const { windowAdjust, MAX_WINDOW } = createRequire(import.meta.url)('ssh2/lib/Channel.js') as {
   windowAdjust(channel: Duplex): void;
   MAX_WINDOW: number;

@@ -55,7 +55,7 @@ function overrulesLaxity({ checking, hasRevocations, pinned, isCheckingGiven }: 
 /** `tolerated` is a changed key that `StrictHostKeyChecking no` lets through. It is given no secret. */
 export type KeyVerdict = 'known' | 'new' | 'tolerated' | 'unknown' | 'changed';
 
-export function judgeHostKey({ keys, checking }: Trust, key: HostKey): KeyVerdict {
+export function verdictOnKey({ keys, checking }: Trust, key: HostKey): KeyVerdict {
   if (includesKey(keys, key)) return 'known';
   if (keys.length > 0) return checking === 'no' ? 'tolerated' : 'changed';
   return refusesNewKeys(checking) ? 'unknown' : 'new';

@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { decideTrust, judgeHostKey, trustedKindsFirst } from '../../../../lib/ssh/trust/decide.ts';
+import { decideTrust, trustedKindsFirst, verdictOnKey } from '../../../../lib/ssh/trust/decide.ts';
 
 const [A, B, RSA] = [
   ['ssh-ed25519', 'A'],
@@ -27,7 +27,7 @@ for (const [name, facts, expected] of [
 ]) {
   test(`${name}: ${expected}`, () => {
     const trust = decideTrust({ ...NOTHING, ...facts });
-    assert.equal(trust.isContradictory ? 'contradictory' : judgeHostKey(trust, A), expected);
+    assert.equal(trust.isContradictory ? 'contradictory' : verdictOnKey(trust, A), expected);
   });
 }
 
