@@ -8,8 +8,9 @@ export interface Blame {
   openedBy?: Frame[];
 }
 
-/** Runtime methods that hand a new socket straight to their caller, and not to a pool. */
-const OPENS_DIRECTLY = /^java\.(net\.Socket\.|nio\.channels\.SocketChannel\.open$)/;
+/** Methods that hand a new socket straight to their caller, and not to a pool. */
+const OPENS_DIRECTLY =
+  /^java\.(net\.Socket\.|nio\.channels\.SocketChannel\.open$)|^io\.netty\.bootstrap\.Bootstrap\.connect$/;
 /** Go's pools. They dial through the application's own dialer, and on behalf of whichever caller comes first. */
 const FILLS_POOL =
   /^net\/http\.\(\*Transport\)\.dialConn$|^database\/sql\.\(\*DB\)\.(conn|openNewConnection)$|redi[gs].*\.\(\*(Conn)?Pool\)\./;

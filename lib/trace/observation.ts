@@ -30,6 +30,8 @@ export interface Held {
   /** With no `user`, somebody used it last whose stack was not captured. */
   wasUsed: boolean;
   user?: Stack;
+  /** What tells apart the pool that its last user gave it back to. */
+  pool?: number;
 }
 
 /** What every tracer comes back with. */

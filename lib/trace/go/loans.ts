@@ -1,9 +1,5 @@
-import { groupBy } from '../../text/collections.ts';
-import { chainOf, tellingFrames } from '../blame.ts';
 import type { Frame, Held, Stack } from '../observation.ts';
-
-/** This many pools from one line, each used once, are no set of long-lived clients. */
-const MANY_POOLS = 5;
+import { excusePooled } from '../pools.ts';
 
 /** A connection of net/http's client, and the request that had it last. */
 export interface Loan {
@@ -20,22 +16,12 @@ export interface Loan {
 /** Puts each connection down to its borrower, unless that gave it back to a pool that is in use. A pure function. */
 export function withLoans(opened: Held[], loans: Loan[]): { held: Held[]; notes: string[] } {
   const held = new Map(opened.map((one) => [one.fd, one]));
-  const openerOf = ({ fd, link }: Loan) => (held.get(fd)?.link === link ? held.get(fd)?.opener : undefined);
-  const abandoned = inAbandonedPools(loans.filter((loan) => loan.pool && loan.uses === 1 && openerOf(loan)));
-  for (const loan of loans) {
-    const { fd, link, borrower, pool } = loan;
-    const idleMs = pool && !abandoned.has(loan) ? 0 : loan.idleMs;
-    held.set(fd, { fd, link, idleMs, opener: openerOf(loan), user: borrower, wasUsed: true });
+  for (const { fd, link, idleMs, borrower, pool } of loans) {
+    const opener = held.get(fd)?.link === link ? held.get(fd)?.opener : undefined;
+    held.set(fd, { fd, link, idleMs, opener, user: borrower, wasUsed: true, pool });
   }
-  const note = `${abandoned.size} connections lie idle in pools that were used once; share one http.Transport between calls`;
-  return { held: [...held.values()], notes: abandoned.size > 0 ? [note] : [] };
-}
-
-function inAbandonedPools(usedOnce: Loan[]): Set<Loan> {
-  const byLine = groupBy(usedOnce, ({ borrower }) => borrower && chainOf(tellingFrames(borrower)));
-  return new Set(
-    [...byLine.values()].filter((same) => new Set(same.map(({ pool }) => pool)).size >= MANY_POOLS).flat(),
-  );
+  const usedOnce = new Set(loans.filter(({ uses }) => uses === 1).map(({ fd }) => fd));
+  return excusePooled([...held.values()], { client: 'http.Transport', mayBeAbandoned: ({ fd }) => usedOnce.has(fd) });
 }
 
 /** A RoundTripper of the application's passes every request on, and it is the client's caller that gets the body. */

@@ -47,6 +47,7 @@ export function parseMessage(line: string, parseFrame: FrameParser): 'started' |
       wasUsed: one.wasUsed === true,
       opener: stackAt(one.opener),
       user: stackAt(one.user),
+      ...(one.pool !== undefined && { pool: amount(one.pool) }),
     }),
   );
   return { stacks, held: [...new Map(held.map((one) => [one.fd, one])).values()], lost: amount(message.lost) };

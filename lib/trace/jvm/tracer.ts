@@ -8,11 +8,12 @@ import { demandReadiness } from '../inside/readiness.ts';
 import { ReportFile } from '../inside/report-file.ts';
 import { TargetTmp } from '../inside/target-tmp.ts';
 import type { Observation, Watch } from '../observation.ts';
+import { excusePooled } from '../pools.ts';
 import { attach, command } from './attach.ts';
-import { isClassLoading, parseJavaFrame } from './frames.ts';
+import { isClassLoading, parseJavaFrame, withoutUnseenPool } from './frames.ts';
 
 /** Always the same, since a JVM keeps a descriptor for each path. agent/MANIFEST.MF names it too. */
-const JAR_NAME = '.resreap-agent-v1.jar';
+const JAR_NAME = '.resreap-agent-v2.jar';
 
 export async function traceJvm(watch: Watch): Promise<Observation> {
   demandReadiness(watch.pid);
@@ -21,7 +22,10 @@ export async function traceJvm(watch: Watch): Promise<Observation> {
   try {
     await loadAgent(watch, tmp, report.path);
     const seen = await report.follow(watch, parseJavaFrame);
-    return { ...seen, held: seen.held.filter(({ opener }) => !opener || !isClassLoading(opener.frames)) };
+    for (const stack of seen.stacks) stack.frames = withoutUnseenPool(stack.frames);
+    const withoutJars = seen.held.filter(({ opener }) => !opener || !isClassLoading(opener.frames));
+    const { held, notes } = excusePooled(withoutJars, { client: 'HTTP client' });
+    return { ...seen, held, notes: [...seen.notes, ...notes] };
   } finally {
     report.close();
     tmp.close();

@@ -1,11 +1,17 @@
-package opswatch.agent.v1;
+package opswatch.agent.v2;
 
-/** A method of Hooks, and the instruction that loads its argument in the method that calls it. */
+/** A method of Hooks, and the instructions that load its arguments in the method that calls it. */
 enum Hook {
   OPENED("opened", "(Ljava/io/FileDescriptor;)V", 0x2a), // aload_0
   OPENED_FOLDER("openedFolder", "(I)V", 0x15, 4), // iload 4
   USED("used", "(Ljava/io/FileDescriptor;)V", 0x2b), // aload_1
-  CLOSED("closed", "(Ljava/io/FileDescriptor;)V", 0x2b);
+  CLOSED("closed", "(Ljava/io/FileDescriptor;)V", 0x2b),
+  ASKED("asked", "(Ljava/lang/Object;)V", 0x2a),
+  TOOK_FOR_SELF("took", "(Ljava/lang/Object;)V", 0x2a),
+  TOOK_FOR_ARGUMENT("took", "(Ljava/lang/Object;)V", 0x2b),
+  WROTE("wrote", "(Ljava/lang/Object;)V", 0x2a),
+  GAVE_BACK_OWN("gaveBack", "(Ljava/lang/Object;Ljava/lang/Object;)V", 0x2a, 0x2a),
+  GAVE_BACK_ARGUMENT("gaveBack", "(Ljava/lang/Object;Ljava/lang/Object;)V", 0x2a, 0x2b);
 
   final String method;
   final String signature;

@@ -1,4 +1,4 @@
-package opswatch.agent.v1;
+package opswatch.agent.v2;
 
 import java.io.FileDescriptor;
 import java.lang.ref.WeakReference;
@@ -16,6 +16,10 @@ final class Entry extends WeakReference<FileDescriptor> {
   volatile long firstSeenMs;
   volatile long lastActiveMs;
   volatile boolean isClosed;
+  /** Its borrowers are known from a Client's hooks, so its reads and writes say only that it is in use. */
+  volatile boolean isLent;
+  /** The identity of the pool that it lies in, or 0. */
+  volatile int pool;
 
   // The sweeper's own.
   Thread openingThread;

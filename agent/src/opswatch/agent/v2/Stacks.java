@@ -1,4 +1,4 @@
-package opswatch.agent.v1;
+package opswatch.agent.v2;
 
 import java.util.LinkedHashMap;
 import java.util.Map;

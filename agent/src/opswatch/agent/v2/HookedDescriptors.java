@@ -1,4 +1,4 @@
-package opswatch.agent.v1;
+package opswatch.agent.v2;
 
 import java.io.FileDescriptor;
 import java.io.IOException;
@@ -17,7 +17,7 @@ import java.util.concurrent.locks.LockSupport;
  * Who opened each descriptor, and who used it last. The application's threads only capture stacks;
  * the sweeper does the rest, and only for descriptors that last.
  */
-final class Ledger {
+final class HookedDescriptors {
   private static final int MAX_YOUNG = 4096;
   private static final int MAX_NUMBERED = 10_000;
   /** Turning a capture into text costs ten times the capture, and most descriptors are gone by this age. */
@@ -46,7 +46,7 @@ final class Ledger {
   /** The time of the last sweep, which is exact enough for a use and cheaper than the clock. */
   volatile long sweptMs = nowMs();
 
-  Ledger(DescriptorNumbers numbers, Thread sweeper) {
+  HookedDescriptors(DescriptorNumbers numbers, Thread sweeper) {
     this.numbers = numbers;
     this.sweeper = sweeper;
   }
@@ -68,13 +68,47 @@ final class Ledger {
   }
 
   void used(FileDescriptor descriptor) {
+    Entry entry = noteActive(descriptor);
+    if (entry == null || entry.isLent) return;
+    entry.pool = 0;
+    captureUse(entry);
+  }
+
+  /** Without a `borrower`, it is the calling thread. */
+  void lent(FileDescriptor descriptor, Throwable borrower) {
+    Entry entry = noteActive(descriptor);
+    if (entry == null) return;
+    entry.isLent = true;
+    entry.pool = 0;
+    if (borrower == null) {
+      captureUse(entry);
+    } else {
+      entry.lastUse = borrower;
+      entry.uses++;
+    }
+  }
+
+  void gaveBack(FileDescriptor descriptor, int pool) {
+    Entry entry = find(descriptor);
+    if (entry == null) return;
+    entry.pool = pool;
+    Throwable borrower = entry.lastUse;
+    if (borrower != null) keepAsExample(new Entry(null, borrower, sweptMs));
+  }
+
+  /** Null if there is no room to follow it. */
+  private Entry noteActive(FileDescriptor descriptor) {
     Entry entry = find(descriptor);
     if (entry == null) {
       // It is older than the trace. Half of the room is kept for new ones.
-      if (numbered.size() + young.size() >= MAX_NUMBERED / 2 || young.size() >= MAX_YOUNG / 2) return;
+      if (numbered.size() + young.size() >= MAX_NUMBERED / 2 || young.size() >= MAX_YOUNG / 2) return null;
       young.put(descriptor, entry = new Entry(descriptor, null, nowMs()));
     }
     entry.lastActiveMs = Math.max(sweptMs, entry.firstSeenMs);
+    return entry;
+  }
+
+  private void captureUse(Entry entry) {
     if (entry.wasOpenedMeanwhile && entry.uses < FREE_USES) {
       entry.lastUse = new Throwable();
     } else if (budgetNanos.get() > 0) {

@@ -1,4 +1,4 @@
-package opswatch.agent.v1;
+package opswatch.agent.v2;
 
 import java.io.BufferedWriter;
 import java.io.Closeable;
@@ -34,10 +34,10 @@ final class Report implements Closeable {
     out.write("{\"state\":\"failed\",\"reason\":" + quote(String.valueOf(reason)) + "}\n");
   }
 
-  void finished(Ledger ledger) throws IOException {
-    out.write("{\"state\":\"finished\",\"lost\":" + ledger.lost + ",\"stacks\":[");
+  void finished(HookedDescriptors descriptors) throws IOException {
+    out.write("{\"state\":\"finished\",\"lost\":" + descriptors.lost + ",\"stacks\":[");
     String comma = "";
-    for (Map.Entry<String, Stacks.Stack> pair : ledger.stacks.known.entrySet()) {
+    for (Map.Entry<String, Stacks.Stack> pair : descriptors.stacks.known.entrySet()) {
       Stacks.Stack stack = pair.getValue();
       out.write(comma + "{\"text\":" + quote(pair.getKey()));
       out.write(",\"released\":" + stack.released + ",\"longestHoldMs\":" + stack.longestHoldMs + "}");
@@ -45,12 +45,13 @@ final class Report implements Closeable {
     }
     out.write("],\"held\":[");
     comma = "";
-    for (Entry entry : ledger.numbered.values()) {
+    for (Entry entry : descriptors.numbered.values()) {
       if (entry.isClosed) continue;
       out.write(comma + "{\"fd\":" + entry.number + ",\"link\":" + quote(entry.link));
-      out.write(",\"idleMs\":" + Math.max(0, ledger.sweptMs - entry.lastActiveMs) + ",\"wasUsed\":" + (entry.uses > 0));
+      out.write(",\"idleMs\":" + Math.max(0, descriptors.sweptMs - entry.lastActiveMs) + ",\"wasUsed\":" + (entry.uses > 0));
       if (entry.opener != null) out.write(",\"opener\":" + entry.opener.index);
       if (entry.user != null) out.write(",\"user\":" + entry.user.index);
+      if (entry.pool != 0) out.write(",\"pool\":" + entry.pool);
       out.write("}");
       comma = ",";
     }

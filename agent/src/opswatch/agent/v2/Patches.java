@@ -1,4 +1,4 @@
-package opswatch.agent.v1;
+package opswatch.agent.v2;
 
 import java.lang.instrument.ClassFileTransformer;
 import java.lang.instrument.Instrumentation;
@@ -48,7 +48,7 @@ final class Patches implements ClassFileTransformer {
     retransform();
     if (failure != null) throw new IllegalStateException("a JDK class cannot be patched: " + failure);
     for (String method : REQUIRED) {
-      if (!patched.contains(method)) throw new IllegalStateException("this JDK has no " + method);
+      if (!ClassPatcher.isAmong(method + "(", patched)) throw new IllegalStateException("this JDK has no " + method);
     }
   }
 
@@ -64,7 +64,7 @@ final class Patches implements ClassFileTransformer {
   public byte[] transform(ClassLoader loader, String name, Class<?> loaded, ProtectionDomain domain, byte[] bytes) {
     if (loaded == null || !classes.contains(loaded)) return null;
     try {
-      return new ClassPatcher(name, bytes, patched).patch();
+      return new ClassPatcher(name, bytes, null, patched).patch();
     } catch (Throwable thrown) {
       // The JVM would swallow it.
       failure = thrown;

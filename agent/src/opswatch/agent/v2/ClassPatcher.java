@@ -1,15 +1,16 @@
-package opswatch.agent.v1;
+package opswatch.agent.v2;
 
 import java.io.ByteArrayOutputStream;
 import java.io.DataOutputStream;
 import java.io.IOException;
 import java.nio.ByteBuffer;
 import java.nio.charset.StandardCharsets;
+import java.util.Arrays;
 import java.util.Set;
 
 /**
  * Inserts one call at the start of methods, in a class file as chapter 4 of the JVM specification lays it out.
- * It takes only methods without branches, so that no jump or stack map has to be rewritten.
+ * Jumps are relative, and the call is padded to the alignment of switches, so the code itself needs no other change.
  */
 final class ClassPatcher {
   private static final int UTF8 = 1, LONG = 5, DOUBLE = 6, CLASS = 7, METHOD_REF = 10, NAME_AND_TYPE = 12;
@@ -17,19 +18,30 @@ final class ClassPatcher {
   private static final int[] CONSTANT_BYTES = {-1, 0, -1, 4, 4, 8, 8, 2, 2, 4, 4, 4, 4, -1, -1, 3, 2, 4, 4, 2, 2};
   private static final int ALOAD_0 = 0x2a, INVOKE_SPECIAL = 0xb7, INVOKE_STATIC = 0xb8;
   private static final int STATIC = 0x8;
+  /** What the longest call needs. The rest is `nop`, which is 0. */
+  private static final int CALL_BYTES = 8, CALL_SLOTS = 2;
 
   private final String owner;
   private final ByteBuffer in;
+  private final Client client;
   private final Set<String> patched;
   private final ByteArrayOutputStream result = new ByteArrayOutputStream();
   private final DataOutputStream out = new DataOutputStream(result);
   private String[] texts;
 
-  /** Adds each patched method to `patched`, as `owner.method`. */
-  ClassPatcher(String owner, byte[] bytes, Set<String> patched) {
+  /** `client` is null for the JDK's own descriptors. Adds each patched method to `patched`, as `owner.method(signature)`. */
+  ClassPatcher(String owner, byte[] bytes, Client client, Set<String> patched) {
     this.owner = owner;
+    this.client = client;
     this.in = ByteBuffer.wrap(bytes);
     this.patched = patched;
+  }
+
+  static boolean isAmong(String start, Set<String> patched) {
+    for (String method : patched) {
+      if (method.startsWith(start)) return true;
+    }
+    return false;
   }
 
   byte[] patch() throws IOException {
@@ -72,13 +84,14 @@ final class ClassPatcher {
     for (int members = copyShort(); members > 0; members--) {
       int flags = copyShort();
       String name = texts[copyShort()];
-      Hook hook = Hook.of(owner, name, texts[copyShort()]);
+      String signature = texts[copyShort()];
+      Hook hook = client == null ? Hook.of(owner, name, signature) : client.hookFor(owner, name, signature);
       for (int attributes = copyShort(); attributes > 0; attributes--) {
         boolean isCode = texts[copyShort()].equals("Code");
         byte[] attribute = read(in, in.getInt());
         if (isCode && hook != null && (flags & STATIC) == 0) {
           attribute = withCall(ByteBuffer.wrap(attribute), name, hook);
-          patched.add(owner + "." + name);
+          patched.add(owner + "." + name + signature);
         }
         out.writeInt(attribute.length);
         out.write(attribute);
@@ -87,33 +100,42 @@ final class ClassPatcher {
   }
 
   private byte[] withCall(ByteBuffer old, String method, Hook hook) {
-    int callBytes = hook.load.length + 3;
     boolean isConstructor = method.equals("<init>");
-    ByteBuffer code = ByteBuffer.allocate(old.capacity() + callBytes);
-    code.putShort((short) Math.max(1, readShort(old))); // stack slots
+    // A stack map may grow too.
+    ByteBuffer code = ByteBuffer.allocate(old.capacity() + 2 * CALL_BYTES);
+    code.putShort((short) Math.max(CALL_SLOTS, readShort(old))); // stack slots
     code.putShort(old.getShort()); // local variables
     byte[] body = read(old, old.getInt());
     // A constructor may pass `this` on only after it has called Object's.
     int at = isConstructor ? 4 : 0;
     demand(!isConstructor || (body[0] == ALOAD_0 && body[1] == (byte) INVOKE_SPECIAL), method, "starts oddly");
-    code.putInt(body.length + callBytes).put(body, 0, at);
-    for (int instruction : hook.load) code.put((byte) instruction);
-    code.put((byte) INVOKE_STATIC).putShort((short) methodRefOf(hook));
-    code.put(body, at, body.length - at);
-    demand(readShort(old) == 0, method, "catches exceptions");
-    code.putShort((short) 0);
+    code.putInt(body.length + CALL_BYTES).put(body, 0, at).put(callTo(hook)).put(body, at, body.length - at);
+
+    int handlers = readShort(old);
+    code.putShort((short) handlers);
+    for (; handlers > 0; handlers--) {
+      // Where the guarded code starts and ends, and where its handler is. Then the type that it catches.
+      for (int position = 0; position < 3; position++) code.putShort((short) (readShort(old) + CALL_BYTES));
+      code.putShort(old.getShort());
+    }
 
     int attributes = readShort(old);
     code.putShort((short) attributes);
     for (; attributes > 0; attributes--) {
       int name = readShort(old);
       byte[] table = read(old, old.getInt());
-      demand(!texts[name].equals("StackMapTable"), method, "has branches");
-      if (texts[name].equals("LineNumberTable")) shiftLines(ByteBuffer.wrap(table), at, callBytes);
-      if (texts[name].startsWith("LocalVariable")) shiftVariables(ByteBuffer.wrap(table), at, callBytes);
+      if (texts[name].equals("StackMapTable")) table = StackMaps.shift(table, CALL_BYTES);
+      if (texts[name].equals("LineNumberTable")) shiftLines(ByteBuffer.wrap(table), at, CALL_BYTES);
+      if (texts[name].startsWith("LocalVariable")) shiftVariables(ByteBuffer.wrap(table), at, CALL_BYTES);
       code.putShort((short) name).putInt(table.length).put(table);
     }
-    return code.array();
+    return Arrays.copyOf(code.array(), code.position());
+  }
+
+  private byte[] callTo(Hook hook) {
+    ByteBuffer call = ByteBuffer.allocate(CALL_BYTES);
+    for (int instruction : hook.load) call.put((byte) instruction);
+    return call.put((byte) INVOKE_STATIC).putShort((short) methodRefOf(hook)).array();
   }
 
   /** A row is a position in the code and a line. */

@@ -1,4 +1,4 @@
-package opswatch.agent.v1;
+package opswatch.agent.v2;
 
 import java.io.File;
 import java.lang.instrument.Instrumentation;
@@ -44,27 +44,38 @@ final class Session extends Thread {
     }
   }
 
-  private Ledger trace(Report report) throws Exception {
-    Ledger ledger = new Ledger(new DescriptorNumbers(instrumentation), this);
+  private HookedDescriptors trace(Report report) throws Exception {
+    Fields fields = new Fields(instrumentation);
+    HookedDescriptors descriptors = new HookedDescriptors(new DescriptorNumbers(fields), this);
     Patches patches = new Patches(instrumentation);
+    ClientPatches clientPatches = new ClientPatches(instrumentation);
     try {
       patches.apply();
-      Hooks.ledger = ledger;
-      ledger.proveHooks();
+      clientPatches.apply();
+      // Loans first: a call that is seen to use a socket must also be seen to give it back.
+      Hooks.loans = new Loans(fields, descriptors);
+      Hooks.descriptors = descriptors;
+      descriptors.proveHooks();
       report.started();
-      watch(ledger);
-      return ledger;
+      watch(descriptors, clientPatches);
+      return descriptors;
     } finally {
-      Hooks.ledger = null;
-      patches.undo();
+      Hooks.descriptors = null;
+      Hooks.loans = null;
+      try {
+        clientPatches.undo();
+      } finally {
+        patches.undo();
+      }
     }
   }
 
-  private void watch(Ledger ledger) {
-    long endMs = Ledger.nowMs() + durationMs;
+  private void watch(HookedDescriptors descriptors, ClientPatches clientPatches) throws Exception {
+    long endMs = HookedDescriptors.nowMs() + durationMs;
     do {
       LockSupport.parkNanos(SWEEP_NANOS);
-      ledger.sweep();
-    } while (Ledger.nowMs() < endMs && !isReplaced && !isInterrupted() && reportFile.exists());
+      clientPatches.applyToNewlyLoaded();
+      descriptors.sweep();
+    } while (HookedDescriptors.nowMs() < endMs && !isReplaced && !isInterrupted() && reportFile.exists());
   }
 }
