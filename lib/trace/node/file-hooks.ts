@@ -1,6 +1,6 @@
 // This runs inside the traced process.
-import { closeSync, openSync } from 'node:fs';
-import { capture, type HookedDescriptors } from './hooked-descriptors.ts';
+import { closeSync, openSync, ReadStream, WriteStream } from 'node:fs';
+import { type Capture, capture, type HookedDescriptors } from './hooked-descriptors.ts';
 import type { Patches } from './patches.ts';
 
 type Request = { oncomplete?: (error: unknown, fd: number) => void };
@@ -9,6 +9,7 @@ type Request = { oncomplete?: (error: unknown, fd: number) => void };
 export function hookFiles(patches: Patches, descriptors: HookedDescriptors): void {
   const binding = fsBinding();
   const open = new Map<number, object>();
+  const streamMakers = hookStreams(patches);
   const noteOpened = (fd: unknown, captured: object) => {
     if (typeof fd !== 'number' || fd < 0) return;
     const token = {};
@@ -17,7 +18,7 @@ export function hookFiles(patches: Patches, descriptors: HookedDescriptors): voi
   };
 
   patches.after(binding, 'open', (_, args, result) => {
-    const captured = capture();
+    const captured = streamMakers.current ?? capture();
     const request = args[3] as Request | undefined;
     const complete = request?.oncomplete;
     if (!request || !complete) return noteOpened(result, captured);
@@ -42,6 +43,22 @@ export function hookFiles(patches: Patches, descriptors: HookedDescriptors): voi
   const sawOpening = open.has(fd);
   closeSync(fd);
   if (!sawOpening || open.has(fd)) throw new Error('the hooks on files have no effect in this Node');
+}
+
+/** A stream opens its file on a later tick. While it does, `current` is the stack that made the stream. */
+function hookStreams(patches: Patches): { current?: Capture } {
+  const makers = new WeakMap<object, Capture>();
+  const opening: { current?: Capture } = {};
+  for (const [{ prototype }, counter] of [
+    [ReadStream, 'bytesRead'],
+    [WriteStream, 'bytesWritten'],
+  ] as const) {
+    patches.onFirstSet(prototype, counter, (stream) => makers.set(stream, capture()));
+    patches.during(prototype, '_construct', (stream) => {
+      opening.current = makers.get(stream as object);
+    });
+  }
+  return opening;
 }
 
 function fsBinding(): object {

@@ -34,6 +34,11 @@ export function capture(): Capture {
   return holder;
 }
 
+/** An application's own `Error.prepareStackTrace` may give V8's call sites as they are. */
+function textOf(stack: unknown): string {
+  return Array.isArray(stack) ? stack.map((site) => `    at ${site}`).join('\n') : String(stack);
+}
+
 /** Who has each descriptor: the code that opened it, or that last took it from a pool. */
 export class HookedDescriptors {
   readonly #young = new Set<Entry>();
@@ -104,7 +109,7 @@ export class HookedDescriptors {
   }
 
   #intern(entry: Entry): StackMessage | undefined {
-    const text = String(entry.capture?.stack);
+    const text = textOf(entry.capture?.stack);
     // A capture holds the receiver of every frame.
     entry.capture = undefined;
     if (!this.#stacks.has(text) && this.#characters + text.length <= MAX_CHARACTERS) {

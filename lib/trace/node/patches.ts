@@ -11,16 +11,31 @@ export class Patches {
   #isActive = true;
 
   after(owner: object, name: string, observe: Observer): void {
+    const guarded = this.guard(observe);
+    this.#wrap(owner, name, (method, self, args) => {
+      const result = Reflect.apply(method, self, args);
+      guarded(self, args, result);
+      return result;
+    });
+  }
+
+  /** `observe` is given the receiver before each call, and undefined when the call has ended in any way. */
+  during(owner: object, name: string, observe: (self: unknown) => void): void {
+    const guarded = this.guard(observe);
+    this.#wrap(owner, name, (method, self, args) => {
+      guarded(self);
+      try {
+        return Reflect.apply(method, self, args);
+      } finally {
+        guarded(undefined);
+      }
+    });
+  }
+
+  #wrap(owner: object, name: string, apply: (method: Method, self: unknown, args: unknown[]) => unknown): void {
     const original = Reflect.get(owner, name) as Method;
     const wasOwn = Object.hasOwn(owner, name);
-    const guarded = this.guard(observe);
-    const wrapper = new Proxy(original, {
-      apply(method, self, args) {
-        const result = Reflect.apply(method, self, args);
-        guarded(self, args, result);
-        return result;
-      },
-    });
+    const wrapper = new Proxy(original, { apply });
     if (!Reflect.set(owner, name, wrapper)) throw new Error(`${name} cannot be wrapped`);
     this.#undoers.push(() => {
       // If somebody has wrapped ours since, it stays, and does nothing.
@@ -28,6 +43,20 @@ export class Patches {
       if (wasOwn) Reflect.set(owner, name, original);
       else Reflect.deleteProperty(owner, name);
     });
+  }
+
+  /** Sees each object of a prototype get that property, which is how a constructor can be observed. */
+  onFirstSet(prototype: object, name: string, observe: (self: object) => void): void {
+    if (name in prototype) return;
+    const guarded = this.guard(observe);
+    Reflect.defineProperty(prototype, name, {
+      configurable: true,
+      set(this: object, value: unknown) {
+        Reflect.defineProperty(this, name, { value, writable: true, enumerable: true, configurable: true });
+        guarded(this);
+      },
+    });
+    this.#undoers.push(() => Reflect.deleteProperty(prototype, name));
   }
 
   listen<Message>(channel: string, observe: (message: Message) => void): void {

@@ -1,4 +1,5 @@
 // This runs inside the traced process.
+import { Socket as UdpSocket } from 'node:dgram';
 import { ClientRequest } from 'node:http';
 import { type Server, Socket } from 'node:net';
 import { type Capture, capture, type HookedDescriptors, type NumberReader } from './hooked-descriptors.ts';
@@ -15,6 +16,10 @@ export function hookSockets(patches: Patches, descriptors: HookedDescriptors): u
   const usedBefore = new WeakSet<object>();
 
   patches.after(Socket.prototype, 'connect', (socket) => descriptors.add(numberReaderOf(socket as Handled), capture()));
+  // Sending binds a socket too.
+  patches.after(UdpSocket.prototype, 'bind', (socket) =>
+    descriptors.add(udpNumberReaderOf(socket as UdpSocket), capture()),
+  );
   // The opener of a pooled connection is innocent of what its next borrower does.
   patches.after(ClientRequest.prototype, 'onSocket', (request, [socket]) => {
     if (socket && (request as ClientRequest).reusedSocket)
@@ -33,6 +38,17 @@ export function hookSockets(patches: Patches, descriptors: HookedDescriptors): u
     descriptors.add(numberReaderOf(socket), { stack: handlers.indexOf(handler) });
   });
   return handlers;
+}
+
+function udpNumberReaderOf(socket: UdpSocket): NumberReader {
+  // Its `_handle` is deprecated, and under --throw-deprecation the warning would end the process.
+  const key = Object.getOwnPropertySymbols(socket).find(({ description }) => description === 'state symbol');
+  const reference = new WeakRef<{ handle: { fd: number } | null }>(key && Reflect.get(socket, key));
+  return () => {
+    const handle = reference.deref()?.handle;
+    if (!handle) return -1;
+    return handle.fd >= 0 ? handle.fd : undefined;
+  };
 }
 
 function numberReaderOf(socket: Handled): NumberReader {
