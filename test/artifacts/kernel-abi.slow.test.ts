@@ -2,13 +2,13 @@
 import assert from 'node:assert/strict';
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { ARM64, X86_64 } from '../../lib/trace/native/architecture.ts';
 import { testNeeding } from '../support/needs.ts';
 import { mustRun, ROOT } from '../support/processes.ts';
 
 const test = testNeeding('gcc', 'aarch64-linux-gnu-gcc');
 const COMPILERS = { x64: 'gcc', arm64: 'aarch64-linux-gnu-gcc' };
-/** Native tracing refuses to run anywhere else. */
-const ONLY_X64 = 'lib/sys/ffi/perf-event.ts';
+const TRACED = { x64: X86_64, arm64: ARM64 };
 const HEADERS =
   `fcntl.h poll.h sched.h stddef.h sys/file.h sys/mman.h sys/socket.h sys/syscall.h netinet/in.h linux/inet_diag.h
   linux/kcmp.h linux/mptcp.h linux/netlink.h linux/perf_event.h linux/sock_diag.h linux/tcp.h linux/unix_diag.h`.split(
@@ -56,18 +56,17 @@ for (const [arch, compiler] of Object.entries(COMPILERS)) {
     const defined = await mustRun([compiler, '-E', '-dM', '-'], { input: INCLUDES });
     const known = new Set([...defined.match(/(?<=^#define )\w+/gm), ...ENUMS]);
     // These are ours, and only share their names with the kernel's.
-    for (const namesake of ['SYS_close', 'MAX_LINKS']) known.delete(namesake);
-    const claims = SOURCES.filter(([file]) => arch === 'x64' || file !== ONLY_X64)
-      .flatMap(([, source]) => constantsIn(source, arch))
-      .flatMap(([name, value]) =>
-        [name, `SYS_${name.toLowerCase()}`].filter((macro) => known.has(macro)).map((macro) => `${macro} == ${value}`),
-      );
+    for (const namesake of ['SYS_close', 'SYS_setgid', 'SYS_truncate', 'MAX_LINKS']) known.delete(namesake);
+    const claims = SOURCES.flatMap(([, source]) => constantsIn(source, arch)).flatMap(([name, value]) =>
+      [name, `SYS_${name.toLowerCase()}`].filter((macro) => known.has(macro)).map((macro) => `${macro} == ${value}`),
+    );
+    claims.push(...Object.entries(TRACED[arch].syscalls).map(([name, id]) => `SYS_${name} == ${id}`));
     const layouts = await import('../../lib/net/sources/diag-message.ts');
     for (const [table, [struct, members]] of Object.entries(MEMBERS)) {
       const offsets = Object.values(layouts[table]);
       claims.push(...members.split(' ').map((member, at) => `offsetof(struct ${struct}, ${member}) == ${offsets[at]}`));
     }
-    for (const call of ['kcmp', 'pidfd_open', 'pidfd_send_signal', 'pidfd_getfd', 'fsopen'])
+    for (const call of ['kcmp', 'pidfd_open', 'pidfd_send_signal', 'pidfd_getfd', 'fsopen', 'perf_event_open'])
       assert.ok(
         claims.some((claim) => claim.startsWith(`SYS_${call} `)),
         `${call} is among the claims`,

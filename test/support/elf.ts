@@ -3,8 +3,8 @@ import { Failure } from '../../lib/diag/errors.ts';
 import { ElfFile } from '../../lib/trace/native/elf.ts';
 import { fc } from './property.ts';
 
-export const elfOf = (bytes) =>
-  new ElfFile({ size: bytes.length, read: (at, length) => bytes.subarray(at, at + length) });
+export const elfOf = (bytes, machine = undefined) =>
+  new ElfFile({ size: bytes.length, read: (at, length) => bytes.subarray(at, at + length) }, machine);
 
 /** Some bytes to overwrite, each at a position below `size`. */
 export const damage = (size) =>

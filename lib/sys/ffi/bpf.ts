@@ -6,8 +6,7 @@ const syscall = libcFunction('long syscall(long number, long command, void *attr
 const mmap = libcFunction('long mmap(long address, size_t bytes, int protection, int flags, int fd, long offset)');
 const setrlimit = libcFunction('int setrlimit(int resource, void *limits)');
 
-// For x86-64.
-const BPF = 321;
+const BPF = process.arch === 'x64' ? 321 : 280;
 // include/uapi/linux/bpf.h
 const COMMAND = { createMap: 0, lookUp: 1, update: 2, nextKey: 4, loadProgram: 5, openRawTracepoint: 17 };
 const MAP_TYPES = { hash: 1, array: 2, perCpuArray: 6, lruHash: 9 };

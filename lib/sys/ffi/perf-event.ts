@@ -8,11 +8,10 @@ const ioctl = libcFunction('int ioctl(int fd, unsigned long request, long argume
 const ioctlWithText = libcFunction('int ioctl(int fd, unsigned long request, const char *argument)');
 const mmap = libcFunction('long mmap(long address, size_t bytes, int protection, int flags, int fd, long offset)');
 const munmap = libcFunction('int munmap(long address, size_t bytes)');
+/** An arm64 kernel may have pages of 16 or 64 KiB. */
+const getpagesize = libcFunction('int getpagesize()');
 
-// For x86-64.
-const PERF_EVENT_OPEN = 298;
-const PAGE_BYTES = 4096;
-
+const PERF_EVENT_OPEN = process.arch === 'x64' ? 298 : 241;
 const PERF_FLAG_FD_CLOEXEC = 8;
 const REQUEST = { enable: 0x2400, setOutput: 0x2405, setFilter: 0x40082406, setBpf: 0x40042408 };
 const UPROBE_TYPE = '/sys/bus/event_source/devices/uprobe/type';
@@ -72,10 +71,12 @@ export class PerfRing {
   /** `bytes` is a power of two. */
   constructor(event: PerfEvent, bytes: number) {
     this.fd = event.fd;
-    this.#address = mmap(0, PAGE_BYTES + bytes, READ_AND_WRITE, MAP_SHARED, event.fd, 0);
-    const memory = viewMemory(this.#address, PAGE_BYTES + bytes);
-    this.#words = new BigUint64Array(memory.buffer, 0, PAGE_BYTES / 8);
-    this.#data = memory.subarray(PAGE_BYTES);
+    // The first page has the ring's positions.
+    const pageBytes = getpagesize();
+    this.#address = mmap(0, pageBytes + bytes, READ_AND_WRITE, MAP_SHARED, event.fd, 0);
+    const memory = viewMemory(this.#address, pageBytes + bytes);
+    this.#words = new BigUint64Array(memory.buffer, 0, pageBytes / 8);
+    this.#data = memory.subarray(pageBytes);
   }
 
   /** The records that wait, each with its header. They are valid until `release`. */
@@ -104,7 +105,7 @@ export class PerfRing {
   }
 
   unmap(): void {
-    munmap(this.#address, PAGE_BYTES + this.#data.length);
+    munmap(this.#address, this.#words.byteLength + this.#data.length);
   }
 
   #readHead(): number {

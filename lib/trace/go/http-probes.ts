@@ -2,8 +2,7 @@
 import { Failure } from '../../diag/errors.ts';
 import { PerfEvent } from '../../sys/ffi/perf-event.ts';
 import { BpfRecorder, ROLE } from '../bpf/recorder.ts';
-import { type AddressSpace, attempt, type Module } from '../native/address-space.ts';
-import { GoTable } from '../native/go-table.ts';
+import type { AddressSpace, Module } from '../native/address-space.ts';
 import { Memory } from '../native/memory.ts';
 
 /** By the program's section. The start of a loan comes last, so that none is seen without its end. */
@@ -29,8 +28,7 @@ const PROGRAM = {
 
 /** Undefined for a program without Go's HTTP client. Throws if it has one that cannot be followed. */
 export function probeHttpClient(pid: number, space: AddressSpace, program: Module): BpfRecorder | undefined {
-  const { file } = program;
-  const table = file && attempt(program, () => GoTable.of(file.elf));
+  const { file, go: table } = program;
   if (!file || table?.addressOf(PROBED.borrow) === undefined) return undefined;
   const probes = Object.entries(PROBED).map(([section, name]) => {
     const address = table.addressOf(name);

@@ -2,10 +2,12 @@ import { closeSync, constants, fstatSync, openSync, readSync } from 'node:fs';
 import { describeError, Failure } from '../../diag/errors.ts';
 import { type CodeMapping, readCodeMappings } from '../../proc/maps.ts';
 import { monotonicMs } from '../../sys/clock.ts';
+import { ARM64, HOST } from './architecture.ts';
 import type { FrameRule } from './call-frame-program.ts';
 import { lastAtMost } from './cursor.ts';
 import { UnwindTable } from './eh-frame.ts';
 import { ElfFile } from './elf.ts';
+import { GoTable } from './go-table.ts';
 import { findExport } from './symbols.ts';
 import type { CodeMap } from './unwind.ts';
 
@@ -19,6 +21,7 @@ export interface Module {
   /** Absent if it could not be read, and `problem` says why. */
   file?: { fd: number; elf: ElfFile };
   table?: UnwindTable;
+  go?: GoTable;
   problem?: string;
 }
 
@@ -70,7 +73,7 @@ export class AddressSpace implements CodeMap {
     if (this.#rules.has(address)) return this.#rules.get(address);
     if (this.#rules.size >= MAX_CACHED_RULES) this.#rules.clear();
     const location = this.locate(address);
-    const rule = location && attempt(location.module, () => location.module.table?.ruleFor(location.address));
+    const rule = location && attempt(location.module, () => ruleAt(location));
     this.#rules.set(address, rule);
     return rule;
   }
@@ -118,8 +121,15 @@ export class AddressSpace implements CodeMap {
       const section = this.#unwinds ? module.file.elf.section('.eh_frame') : undefined;
       module.table = section && new UnwindTable(section);
     });
+    const { file } = module;
+    if (file && this.#unwinds) module.go = attempt(module, () => GoTable.of(file.elf));
     return module;
   }
+}
+
+function ruleAt({ module, address }: Location): FrameRule | undefined {
+  // On arm64, Go saves its frame pointer below the stack pointer, where a sample has no copy.
+  return (HOST === ARM64 ? module.go?.ruleFor(address) : undefined) ?? module.table?.ruleFor(address);
 }
 
 /** One unreadable module costs its own frames, and not the trace. */

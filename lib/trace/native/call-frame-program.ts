@@ -1,8 +1,6 @@
+import type { Architecture } from './architecture.ts';
 import { Cursor } from './cursor.ts';
 
-// DWARF's numbers for the registers of x86-64.
-const RBP = 6;
-const RSP = 7;
 const MAX_PROGRAM_BYTES = 1 << 20;
 const MAX_REMEMBERED = 64;
 
@@ -10,6 +8,7 @@ const MAX_REMEMBERED = 64;
 export interface CommonEntry {
   codeUnit: number;
   dataUnit: number;
+  registers: Architecture['dwarf'];
   returnRegister: number;
   hasExtras: boolean;
   pointerEncoding: number;
@@ -23,7 +22,7 @@ type Saved = number | 'unchanged' | 'unknown';
 export interface FrameRule {
   base: 'sp' | 'bp';
   offset: number;
-  /** Not a number in the outermost frame. */
+  /** Unknown in the outermost frame, and unchanged while it is in the link register. */
   returnAddress: Saved;
   bp: Saved;
 }
@@ -37,15 +36,16 @@ interface Row {
 
 /** Runs call frame instructions (DWARF 5, section 6.4.2) up to `distance` bytes into a function. */
 export function ruleAt(common: CommonEntry, program: Buffer, distance: number): FrameRule | undefined {
-  const blank: Row = { register: undefined, offset: 0, returnAddress: 'unknown', bp: 'unchanged' };
+  const blank: Row = { register: undefined, offset: 0, returnAddress: 'unchanged', bp: 'unchanged' };
   const initial = run(common, common.program, blank, Number.POSITIVE_INFINITY);
   const { register, ...rest } = run(common, program, initial, distance);
-  if (register !== RSP && register !== RBP) return undefined;
-  return { base: register === RSP ? 'sp' : 'bp', ...rest };
+  const { sp, bp } = common.registers;
+  if (register !== sp && register !== bp) return undefined;
+  return { base: register === sp ? 'sp' : 'bp', ...rest };
 }
 
 function run(
-  { codeUnit, dataUnit, returnRegister }: CommonEntry,
+  { codeUnit, dataUnit, registers, returnRegister }: CommonEntry,
   program: Buffer,
   initial: Row,
   distance: number,
@@ -63,10 +63,10 @@ function run(
     return 'unknown';
   };
   const save = (register: number, saved: Saved) => {
-    if (register === RBP) row.bp = saved;
+    if (register === registers.bp) row.bp = saved;
     if (register === returnRegister) row.returnAddress = saved;
   };
-  const restore = (register: number) => save(register, register === RBP ? initial.bp : initial.returnAddress);
+  const restore = (register: number) => save(register, register === registers.bp ? initial.bp : initial.returnAddress);
 
   while (cursor.position < program.length && location <= distance) {
     const byte = cursor.unsigned(1);
@@ -74,6 +74,7 @@ function run(
     const operand = byte & 0x3f;
     switch (byte > 0x3f ? byte & 0xc0 : byte) {
       case 0x00: // nop
+      case 0x2d: // AARCH64_negate_ra_state: the unwinder drops the signature of every return address
         break;
       case 0x40: // advance_loc
         location += operand * codeUnit;

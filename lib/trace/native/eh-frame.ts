@@ -1,3 +1,4 @@
+import { type Architecture, HOST } from './architecture.ts';
 import { type CommonEntry, type FrameRule, ruleAt } from './call-frame-program.ts';
 import { Cursor, lastAtMost, parsing } from './cursor.ts';
 import type { Section } from './elf.ts';
@@ -18,9 +19,11 @@ interface FunctionEntry {
 /** `.eh_frame`, which says for every instruction how to find its caller. Stripping keeps it, since exceptions need it. */
 export class UnwindTable {
   readonly #section: Section;
+  readonly #registers: Architecture['dwarf'];
   readonly #functions: FunctionEntry[] = [];
 
-  constructor(section: Section) {
+  constructor(section: Section, architecture = HOST) {
+    this.#registers = architecture.dwarf;
     this.#section = section;
     parsing('.eh_frame', () => this.#index());
     this.#functions.sort((a, b) => a.start - b.start);
@@ -66,7 +69,7 @@ export class UnwindTable {
       else if (letter === 'L') cursor.unsigned(1);
       else if (letter === 'P') readPointer(cursor, cursor.unsigned(1));
     }
-    return { codeUnit, dataUnit, returnRegister, hasExtras, pointerEncoding, program };
+    return { codeUnit, dataUnit, registers: this.#registers, returnRegister, hasExtras, pointerEncoding, program };
   }
 
   #readFunction(cursor: Cursor, common: CommonEntry, programEnd: number): FunctionEntry {

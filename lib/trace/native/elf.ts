@@ -1,15 +1,18 @@
 import { Failure } from '../../diag/errors.ts';
 import { formatSize } from '../../text/size.ts';
+import { HOST } from './architecture.ts';
 import { Cursor, parsing, wordAt } from './cursor.ts';
 
 export const MAX_SECTION_BYTES = 256 << 20;
 const MAX_HEADERS = 4096;
-const X86_64_MAGIC = Buffer.from([0x7f, 0x45, 0x4c, 0x46, 2, 1]);
-const EM_X86_64 = 62;
+/** Then: 64 bits, little-endian. */
+const MAGIC = Buffer.from([0x7f, 0x45, 0x4c, 0x46, 2, 1]);
 const PT_LOAD = 1;
 const PF_X = 1;
 const SHT_NOBITS = 8;
-const [HEADER_BYTES, SEGMENT_BYTES, SECTION_BYTES] = [64, 56, 64];
+const [HEADER_BYTES, SEGMENT_BYTES, SECTION_BYTES, RELOCATION_BYTES] = [64, 56, 64, 24];
+/** R_X86_64_RELATIVE and R_AARCH64_RELATIVE */
+const RELATIVE = [8, 1027];
 
 export interface ByteSource {
   size: number;
@@ -28,18 +31,18 @@ export interface Section {
   bytes: Buffer;
 }
 
-/** An x86-64 program or library. Only what is asked for is read. */
+/** A 64-bit program or library. Only what is asked for is read. */
 export class ElfFile {
   readonly #source: ByteSource;
   readonly #segments: (Span & { isCode: boolean })[] = [];
   readonly #sections = new Map<string, Span>();
 
-  constructor(source: ByteSource, machine = EM_X86_64) {
+  constructor(source: ByteSource, machine = HOST.elfMachine) {
     this.#source = source;
     parsing('the ELF file', () => {
       const header = this.#read(0, HEADER_BYTES);
-      if (!header.subarray(0, X86_64_MAGIC.length).equals(X86_64_MAGIC) || header.readUInt16LE(18) !== machine) {
-        throw new Failure('it is not an x86-64 program');
+      if (!header.subarray(0, MAGIC.length).equals(MAGIC) || header.readUInt16LE(18) !== machine) {
+        throw new Failure(`it is not an ${HOST.name} program`);
       }
       for (const row of this.#rows(wordAt(header, 32), header.readUInt16LE(56), SEGMENT_BYTES)) {
         const span = { fileOffset: wordAt(row, 8), address: wordAt(row, 16), size: wordAt(row, 32) };
@@ -88,6 +91,18 @@ export class ElfFile {
   section(name: string): Section | undefined {
     const span = this.#sections.get(name);
     return span && { address: span.address, bytes: parsing(name, () => this.#read(span.fileOffset, span.size)) };
+  }
+
+  /** With its pointers filled in. Some linkers leave those of a position-independent program to the loader. */
+  relocatedSection(name: string): Section | undefined {
+    const section = this.section(name);
+    const rows = (this.section('.rela.dyn') ?? this.section('.rela'))?.bytes ?? Buffer.alloc(0);
+    for (let row = 0; section && row + RELOCATION_BYTES <= rows.length; row += RELOCATION_BYTES) {
+      const at = wordAt(rows, row) - section.address;
+      const isInside = at >= 0 && at + 8 <= section.bytes.length;
+      if (isInside && RELATIVE.includes(rows.readUInt32LE(row + 8))) rows.copy(section.bytes, at, row + 16, row + 24);
+    }
+    return section;
   }
 
   #readSections(rows: Buffer[], namesIndex: number): void {

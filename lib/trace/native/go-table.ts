@@ -1,8 +1,13 @@
 import { Failure } from '../../diag/errors.ts';
+import type { FrameRule } from './call-frame-program.ts';
 import { Cursor, lastAtMost, parsing, wordAt } from './cursor.ts';
 import type { ElfFile, Section } from './elf.ts';
 
 const SECTION_NAMES = ['.gopclntab', '.data.rel.ro.gopclntab'];
+/** After the table's first byte: the rest of its magic number, and padding. */
+const SIGNATURE = Buffer.from([0xff, 0xff, 0xff, 0, 0]);
+/** The header's byte that gives the unit of code: 1 on x86-64, and 4 on arm64. */
+const QUANTUM = 6;
 const MAX_INLINE_DEPTH = 32;
 const MAX_STEPS = 1 << 20;
 const INLINE_INDEX_TABLE = 2;
@@ -15,7 +20,7 @@ const LAYOUTS: Record<number, { functionBytes: number; callBytes: number; callNa
   4294967281: { functionBytes: 44, callBytes: 16, callName: 4, callParent: 8 }, // from Go 1.20
 };
 /** Offsets in a function's record. */
-const FUNCTION = { name: 4, files: 20, lines: 24, tableCount: 28, unit: 32 };
+const FUNCTION = { name: 4, frameSizes: 16, files: 20, lines: 24, tableCount: 28, unit: 32 };
 /** In `moduledata`, counted in words. Releases keep moving the base of the functions' data, so that is searched for. */
 const MODULE = { text: 22, firstCandidate: 38, words: 48 };
 
@@ -37,8 +42,11 @@ export class GoTable {
 
   /** Undefined for a program that is not Go. */
   static of(elf: ElfFile): GoTable | undefined {
-    const section = elf.section(SECTION_NAMES.find((name) => elf.has(name)) ?? '.gopclntab');
-    return section && parsing("Go's line table", () => new GoTable(elf, section));
+    return parsing("Go's line table", () => {
+      const name = SECTION_NAMES.find((one) => elf.has(one));
+      const section = name ? elf.section(name) : findMergedTable(elf);
+      return section && new GoTable(elf, section);
+    });
   }
 
   private constructor(elf: ElfFile, { address, bytes }: Section) {
@@ -50,8 +58,10 @@ export class GoTable {
     this.#layout = layout;
     this.#count = Math.min(word(1), Math.floor(bytes.length / 8));
     this.#starts = { names: word(4), units: word(5), files: word(6), values: word(7), functions: word(8) };
-    const module = findModule(elf, address, address + this.#starts.names);
+    const module = findModule(readModuleData(elf), { address, bytes });
     this.#textAddress = module[MODULE.text] ?? word(3);
+    // Every line would be another's.
+    if (this.#textAddress === 0) throw new Failure("Go's line table does not say where its code starts");
     this.#dataAddress = module.slice(MODULE.firstCandidate).find((candidate) => this.#holdsInlineTrees(candidate));
   }
 
@@ -59,8 +69,8 @@ export class GoTable {
   framesAt(address: number): GoFrame[] {
     return parsing("Go's line table", () => {
       const offset = address - this.#textAddress;
-      const index = lastAtMost(this.#count + 1, (at) => this.#entryOf(at), offset);
-      if (index < 0 || index >= this.#count) return [];
+      const index = this.#indexAt(offset);
+      if (index === undefined) return [];
       const record = this.#recordOf(index);
       const frames: GoFrame[] = [];
       let distance = offset - this.#entryOf(index);
@@ -75,6 +85,19 @@ export class GoTable {
     });
   }
 
+  /** For arm64, where a function that has a frame keeps its return address at the bottom of it. */
+  ruleFor(address: number): FrameRule | undefined {
+    return parsing("Go's line table", () => {
+      const offset = address - this.#textAddress;
+      const index = this.#indexAt(offset);
+      if (index === undefined) return undefined;
+      const sizes = this.#u32(this.#recordOf(index) + FUNCTION.frameSizes);
+      const size = this.#valueAt(sizes, offset - this.#entryOf(index));
+      if (size < 0) return undefined;
+      return { base: 'sp', offset: size, returnAddress: size > 0 ? -size : 'unchanged', bp: 'unknown' };
+    });
+  }
+
   /** Where the function of that name starts. */
   addressOf(name: string): number | undefined {
     return parsing("Go's line table", () => {
@@ -86,6 +109,11 @@ export class GoTable {
       }
       return undefined;
     });
+  }
+
+  #indexAt(offset: number): number | undefined {
+    const index = lastAtMost(this.#count + 1, (at) => this.#entryOf(at), offset);
+    return index >= 0 && index < this.#count ? index : undefined;
   }
 
   #position(record: number, distance: number): Omit<GoFrame, 'function'> {
@@ -143,7 +171,7 @@ export class GoTable {
       const change = cursor.varint();
       if (change === 0 && step > 0) break;
       value += change % 2 ? -(change + 1) / 2 : change / 2;
-      end += cursor.varint();
+      end += cursor.varint() * this.#bytes.readUInt8(QUANTUM);
       if (distance < end) return value;
     }
     return -1;
@@ -166,9 +194,26 @@ export class GoTable {
   }
 }
 
+/** The system's linker, which any C in the program calls for, merges the table of a PIE into other data. */
+function findMergedTable(elf: ElfFile): Section | undefined {
+  const merged = elf.has('.noptrdata') ? elf.section('.data.rel.ro') : undefined;
+  if (!merged) return undefined;
+  const data = readModuleData(elf);
+  for (let at = merged.bytes.indexOf(SIGNATURE, 1); at > 0; at = merged.bytes.indexOf(SIGNATURE, at + 1)) {
+    const table = { address: merged.address + at - 1, bytes: merged.bytes.subarray(at - 1) };
+    const hasHeader = table.bytes.length > 8 * MODULE.words && LAYOUTS[table.bytes.readUInt32LE(0)];
+    if (hasHeader && findModule(data, table).length > 0) return table;
+  }
+  return undefined;
+}
+
+function readModuleData(elf: ElfFile): Buffer {
+  return elf.relocatedSection(elf.has('.go.module') ? '.go.module' : '.noptrdata')?.bytes ?? Buffer.alloc(0);
+}
+
 /** The words of `moduledata`, which has no symbol in a stripped program but starts with two known addresses. */
-function findModule(elf: ElfFile, tableAddress: number, namesAddress: number): number[] {
-  const data = elf.section(elf.has('.go.module') ? '.go.module' : '.noptrdata')?.bytes ?? Buffer.alloc(0);
+function findModule(data: Buffer, { address: tableAddress, bytes }: Section): number[] {
+  const namesAddress = tableAddress + wordAt(bytes, 8 * 4);
   for (let at = 0; at + 8 * MODULE.words <= data.length; at += 8) {
     if (wordAt(data, at) !== tableAddress || wordAt(data, at + 8) !== namesAddress) continue;
     return Array.from({ length: MODULE.words }, (_, index) => wordAt(data, at + 8 * index));

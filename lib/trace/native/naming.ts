@@ -5,7 +5,6 @@ import { groupBy } from '../../text/collections.ts';
 import { clip } from '../../text/printable.ts';
 import type { Frame } from '../observation.ts';
 import { attempt, type Location, type Module } from './address-space.ts';
-import { GoTable } from './go-table.ts';
 import { originOfGo, originOfNative } from './origins.ts';
 import { readSourceLines, type SourceLine } from './source-lines.ts';
 import { findSymbols } from './symbols.ts';
@@ -34,9 +33,8 @@ export function nameLocations(locations: Location[], dueMs: number): Names {
 }
 
 function nameInModule(module: Module, addresses: number[], dueMs: number): Map<number, Frame[]> {
-  const { file, path } = module;
+  const { file, path, go } = module;
   const named = new Map<number, Frame[]>();
-  const go = file && attempt(module, () => GoTable.of(file.elf));
   for (const offset of go ? addresses : []) {
     const calls = attempt(module, () => go?.framesAt(offset)) ?? [];
     const frames = calls.map((call) => ({

@@ -8,7 +8,7 @@ const GO_STANDARD = new Set(
 const SYSTEM_RUNTIME =
   /\/(libc|libpthread|libstdc\+\+|libc\+\+|libgcc_s|libstd-\w+|ld-linux[^/]*|ld-musl[^/]*)[-.][^/]*$/;
 const SYSTEM_LIBRARY = /^(\/usr(\/local)?)?\/lib(64)?\/.*\.so(\.[\d.]+)?$/;
-const RUNTIME_SOURCE = /^\/rustc\/|(^|\/)library\/(std|core|alloc)\/src\/|\/include\/(c\+\+|x86_64-linux-gnu)\//;
+const RUNTIME_SOURCE = /^\/rustc\/|(^|\/)library\/(std|core|alloc)\/src\/|\/include\/(c\+\+|\w+-linux-gnu)\//;
 const LIBRARY_SOURCE = /^\/usr\/(local\/)?include\/|\/\.?cargo\/(registry|git)\//;
 const RUNTIME_NAME = /^<?(std|core|alloc|__gnu_cxx)::|^_ZN?K?(St|3std|4core|5alloc)|^(_start|__libc_\w+|__rust_\w+)$/;
 const LIBRARY_NAME = /^<?(boost|asio|tokio|mio|hyper|socket2)::/;

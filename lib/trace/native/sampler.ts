@@ -3,6 +3,7 @@ import { errorCode, Failure } from '../../diag/errors.ts';
 import { isDenied, listProcFolder } from '../../proc/procfs.ts';
 import { PerfEvent, PerfRing } from '../../sys/ffi/perf-event.ts';
 import { readTracepoint, type Tracepoint } from '../../sys/ffi/tracefs.ts';
+import { HOST } from './architecture.ts';
 import {
   type Closing,
   eventAttributes,
@@ -10,8 +11,10 @@ import {
   lostIn,
   MAX_RECORD_BYTES,
   type Opening,
+  type PipeCall,
   parseClosing,
   parseOpening,
+  parsePipeCall,
 } from './samples.ts';
 
 const ALL_RINGS_BYTES = 64 << 20;
@@ -28,10 +31,13 @@ export class Sampler {
   readonly #pid: number;
   readonly #exits = findTracepoint('raw_syscalls/sys_exit');
   readonly #closes = findTracepoint('syscalls/sys_enter_close');
+  readonly #pipes = 'first' in HOST.sampled ? undefined : findTracepoint('syscalls/sys_enter_pipe2');
   readonly #cpus = parseCpuList(readFileSync('/sys/devices/system/cpu/online', 'utf8'));
   readonly #events: PerfEvent[] = [];
   readonly #rings = new Map<number, PerfRing>();
   #threadsOnly = true;
+  /** A call may begin in one batch and return in the next. */
+  #lastPipeCalls: PipeCall[] = [];
 
   constructor(pid: number) {
     this.#pid = pid;
@@ -53,7 +59,8 @@ export class Sampler {
     const rings = [...this.#rings.values()];
     const records = rings.flatMap((ring) => ring.peek());
     for (const record of records) this.dropped += lostIn(record);
-    const openings = records.flatMap((record) => parseOpening(record, this.#exits) ?? []);
+    const pipeCalls = this.#readPipeCalls(records);
+    const openings = records.flatMap((record) => parseOpening(record, this.#exits, pipeCalls) ?? []);
     const closings = records.flatMap((record) => parseClosing(record, this.#closes) ?? []);
     const isOurs = ({ pid }: Opening | Closing) => pid === this.#pid;
     visit(openings.filter(isOurs), closings.filter(isOurs));
@@ -67,11 +74,18 @@ export class Sampler {
     for (const event of this.#events.splice(0)) event.close();
   }
 
+  #readPipeCalls(records: Buffer[]): PipeCall[] {
+    const [pipes, earlier] = [this.#pipes, this.#lastPipeCalls];
+    this.#lastPipeCalls = pipes ? records.flatMap((record) => parsePipeCall(record, pipes) ?? []) : [];
+    return [...earlier, ...this.#lastPipeCalls].sort((a, b) => a.atMs - b.atMs);
+  }
+
   #followThread(thread: number): void {
     try {
-      // Closes first, so that no opening is seen without its close.
-      for (const cpu of this.#cpus) this.#follow(this.#closes, thread, cpu);
-      for (const cpu of this.#cpus) this.#follow(this.#exits, thread, cpu);
+      // The exits last, so that no opening is seen without its close.
+      for (const tracepoint of [this.#closes, this.#pipes, this.#exits].filter((one) => one !== undefined)) {
+        for (const cpu of this.#cpus) this.#follow(tracepoint, thread, cpu);
+      }
     } catch (error) {
       if (errorCode(error) !== 'ESRCH') throw explain(error);
     }
@@ -123,7 +137,9 @@ function mapRing(event: PerfEvent, cpus: number): PerfRing {
 function explain(error: unknown): Failure {
   if (isDenied(error)) return new Failure(`perf_event_open is not allowed; ${GRANT}`);
   if (errorCode(error) === 'EMFILE') {
-    return new Failure("it takes two descriptors for each thread on each CPU; raise resreap's limit with ulimit -n");
+    return new Failure(
+      "it takes up to three descriptors for each thread on each CPU; raise resreap's limit with ulimit -n",
+    );
   }
   return new Failure('perf_event_open failed', error);
 }

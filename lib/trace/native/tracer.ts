@@ -9,6 +9,7 @@ import { withLoans, withoutRoundTrippers } from '../go/loans.ts';
 import { demandRunning } from '../inside/readiness.ts';
 import type { Observation, Stack, Watch } from '../observation.ts';
 import { AddressSpace, type Location, type Module } from './address-space.ts';
+import { IS_TRACEABLE } from './architecture.ts';
 import { wordAt } from './cursor.ts';
 import { nameLocations } from './naming.ts';
 import { type Releases, SampledDescriptors } from './sampled-descriptors.ts';
@@ -37,7 +38,7 @@ interface Borrowing {
 }
 
 export async function traceNative(watch: Watch): Promise<Observation> {
-  if (process.arch !== 'x64') throw new Failure('native code is traced only on x86-64; resreap inspect works here');
+  if (!IS_TRACEABLE) throw new Failure('native code is traced only on x86-64 and arm64; resreap inspect works here');
   const thread = liveThreadOf(watch.pid);
   // It would open nothing, and so pass for healthy.
   demandRunning(thread);

@@ -5,7 +5,7 @@ import { FRAME } from './code-objects.ts';
 import type { Interpreter } from './interpreter.ts';
 
 const STACK_SHAPE = { frameBytes: FRAME.bytes, maxFrames: 64 };
-const PAIR_ROLES = { di: ROLE.opensPairAtDi, r10: ROLE.opensPairAtR10 };
+const PAIR_ROLES = { first: ROLE.opensPairAtDi, fourth: ROLE.opensPairAtR10 };
 const ROLES = new Map([
   ...[...SYSCALLS].map(([number, { pairAt }]) => [number, pairAt ? PAIR_ROLES[pairAt] : ROLE.opens] as const),
   [1, ROLE.sends], // write

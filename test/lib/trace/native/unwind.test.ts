@@ -12,6 +12,17 @@ test('a frame with a rule and then frames with pointers are walked to the end of
   assert.deepEqual(unwind(state, code), [100, 200, 300, 400]);
 });
 
+test('on arm64 a leaf returns through the link register, a signature is dropped, and code without a rule ends the walk', () => {
+  const rules = {
+    100: { base: 'sp', offset: 0, returnAddress: 'unchanged', bp: 'unchanged' },
+    200: { base: 'sp', offset: 16, returnAddress: -8, bp: -16 },
+  };
+  const code = { isCode: (address) => address > 0, ruleFor: (address) => rules[address] };
+  const state = { ip: 101, lr: 201, sp: 8000, bp: 8000, stack: stackOf([8016, (0x5an << 48n) + 301n, 0, 401]) };
+  assert.deepEqual(unwind(state, code), [100, 200, 300]);
+  assert.deepEqual(unwind({ ...state, lr: 101 }, code), [100, 100]);
+});
+
 test('no stack and no rule can make it loop or throw', () => {
   const near = fc.integer({ min: -64, max: 64 });
   const rule = fc.record({ base: fc.constantFrom('sp', 'bp'), offset: near, returnAddress: near, bp: near });
