@@ -1,14 +1,17 @@
 import assert from 'node:assert/strict';
-import { existsSync, readdirSync, readFileSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
-import { dirname, join } from 'node:path';
+import { readdirSync, readFileSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { mustRun, scratchFolder, start } from '../support/processes.ts';
 import { test } from '../support/sandbox.ts';
 import {
+  AS_SERVICE_USER,
   assertNames,
+  CLIENTS_NEEDS,
   compile,
   countOf,
-  javaShop,
+  javaClients,
+  jvmShop,
   leftInTmp,
   linesMarked,
   refusal,
@@ -16,22 +19,10 @@ import {
   siteMarked,
   trace,
   traceCommand,
-  withPrivateTmp,
 } from '../support/tracing.ts';
 import { until } from '../support/wait.ts';
 
 const NEEDS = ['root', 'javac'];
-const JDKS = existsSync('/usr/lib/jvm') ? readdirSync('/usr/lib/jvm', { withFileTypes: true }) : [];
-const OTHER_JAVAS = JDKS.filter((entry) => entry.isDirectory() && /-(2\d)-/.test(entry.name)).map(({ name }) =>
-  join('/usr/lib/jvm', name, 'bin/java'),
-);
-const AS_SERVICE_USER = ['setpriv', '--reuid=4321', '--regid=4322', '--clear-groups'];
-
-/** With a /tmp of its own, since pids of other sandboxes share the host's. */
-async function jvm(t, mode, { java = 'java', flags = [], prefix = [], tmp } = {}) {
-  const args = await javaShop(...flags);
-  return shop(t, [...withPrivateTmp(dirname(args.at(-2)), tmp), ...prefix, java, ...args], mode);
-}
 
 const threadNames = (pid) =>
   readdirSync(`/proc/${pid}/task`).flatMap((id) => {
@@ -45,34 +36,27 @@ const isTraced = ({ pid }) => threadNames(pid).includes('resreap-trace');
 const helpers = async () =>
   (await mustRun(['sh', '-c', 'pgrep -x resreap-tracer || true'])).split('\n').filter(Boolean);
 
-for (const java of ['java', ...OTHER_JAVAS]) {
-  test(`${java}: every leaking line is named, and no correct one`, NEEDS, async (t) => {
-    const target = await jvm(t, 'leaks', { java, flags: ['-Xverify:all'], prefix: AS_SERVICE_USER });
-    const report = await trace(target, 4);
-    assertNames(report, 'Shop.java');
-    const site = (mark) => siteMarked(report, 'Shop.java', `LEAK ${mark}`);
-    assert.equal(site('socket').groups[0].peer, `127.0.0.1:${target.closing}`);
-    assert.equal(site('file').groups[0].path, '/etc/passwd');
-    assert.equal(site('borrower').role, 'last used');
-    assert.equal(site('reader').groups[0].direction, 'inbound');
-    assert.deepEqual(leftInTmp(target.pid), []);
-    assert.doesNotMatch(target.stdout, /thread dump/);
-    await target.goesOn();
-  });
-}
+test('a client whose class loader hides the agent is left unhooked, and goes on working', CLIENTS_NEEDS, async (t) => {
+  const target = await shop(t, await javaClients({ main: ['Isolating', 'Clients'] }), 'http');
+  const report = await trace(target, 5);
+  assert.ok(siteMarked(report, 'Clients.java', 'LEAK sendAsync borrows'));
+  assert.equal(siteMarked(report, 'Clients.java', 'LEAK enqueue borrows'), undefined);
+  await target.goesOn();
+  assert.doesNotMatch(target.stderr, /NoClassDefFoundError/);
+});
 
 test('one leak in 500 is found while four threads connect flat out', NEEDS, async (t) => {
-  assertNames(await trace(await jvm(t, 'needle'), 6), 'Shop.java', 'NEEDLE');
+  assertNames(await trace(await jvmShop(t, 'needle'), 6), 'Shop.java', 'NEEDLE');
 });
 
 test('the collector still closes dropped files during a trace, and their line is not blamed', NEEDS, async (t) => {
-  const report = await trace(await jvm(t, 'drops', { flags: ['-Xmx32m'] }), 4);
+  const report = await trace(await jvmShop(t, 'drops', { flags: ['-Xmx32m'] }), 4);
   assert.deepEqual(report.sites, []);
   assert.ok(report.grownBy < 12, `it grew by ${report.grownBy}`);
 });
 
 test('a JVM that is pid 1 of a container with its own users is traced from the host', NEEDS, async (t) => {
-  const container = await jvm(t, 'leaks', {
+  const container = await jvmShop(t, 'leaks', {
     prefix: [...AS_SERVICE_USER, 'unshare', '-Urpfm', '--mount-proc', '--kill-child'],
   });
   const pid = Number(await mustRun(['pgrep', '-P', String(container.pid)]));
@@ -83,7 +67,7 @@ test('a JVM that is pid 1 of a container with its own users is traced from the h
 
 test('100 traces, some killed midway, leave it serving with no more threads or descriptors', NEEDS, async (t) => {
   const fixedThreads = ['-XX:+UseSerialGC', '-XX:-UseDynamicNumberOfCompilerThreads'];
-  const target = await jvm(t, 'correct', { flags: fixedThreads });
+  const target = await jvmShop(t, 'correct', { flags: fixedThreads });
   const { pid } = target;
   await trace(target, 0.1);
   await until(() => !isTraced(target));
@@ -113,7 +97,7 @@ test('100 traces, some killed midway, leave it serving with no more threads or d
 });
 
 test('Ctrl-C gives the report so far, and a second trace takes over from the first', NEEDS, async (t) => {
-  const target = await jvm(t, 'leaks');
+  const target = await jvmShop(t, 'leaks');
   const first = start(t, traceCommand(target.pid, '--duration', '600'));
   await until(() => isTraced(target));
   const second = start(t, traceCommand(target.pid, '--duration', '600'));
@@ -139,7 +123,7 @@ test('a JVM that cannot be traced is told why, and is not harmed', NEEDS, async 
     [{}, /attaching needs 12; raise its limit/, leaveNoRoom],
   ];
   for (const [options, expected, prepare] of cases) {
-    const target = await jvm(t, 'correct', options);
+    const target = await jvmShop(t, 'correct', options);
     await prepare?.(target.pid);
     assert.match(await refusal(target), expected);
     await target.goesOn();
@@ -150,16 +134,16 @@ test('a JVM that cannot be traced is told why, and is not harmed', NEEDS, async 
 });
 
 test("nothing that is planted in the target's /tmp is followed or run", NEEDS, async (t) => {
-  const target = await jvm(t, 'correct', { prefix: AS_SERVICE_USER });
+  const target = await jvmShop(t, 'correct', { prefix: AS_SERVICE_USER });
   const tmp = `/proc/${target.pid}/root/tmp`;
   const precious = join(scratchFolder(), 'precious');
   writeFileSync(precious, 'unchanged');
-  writeFileSync(`${tmp}/.resreap-agent-v1.jar`, 'not ours', { mode: 0o666 });
-  assert.match(await refusal(target), /another user's \/tmp\/.resreap-agent-v1.jar is in the way/);
+  writeFileSync(`${tmp}/.resreap-agent-v2.jar`, 'not ours', { mode: 0o666 });
+  assert.match(await refusal(target), /another user's \/tmp\/.resreap-agent-v2.jar is in the way/);
 
-  rmSync(`${tmp}/.resreap-agent-v1.jar`);
-  symlinkSync(precious, `${tmp}/.resreap-agent-v1.jar`);
-  await mustRun(['chown', '-h', '4321', `${tmp}/.resreap-agent-v1.jar`]);
+  rmSync(`${tmp}/.resreap-agent-v2.jar`);
+  symlinkSync(precious, `${tmp}/.resreap-agent-v2.jar`);
+  await mustRun(['chown', '-h', '4321', `${tmp}/.resreap-agent-v2.jar`]);
   assert.equal((await trace(target, 0.1)).runtime, 'jvm');
   assert.equal(readFileSync(precious, 'utf8'), 'unchanged');
 });

@@ -1,44 +1,23 @@
 import assert from 'node:assert/strict';
-import { copyFileSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { readStat } from '../../lib/proc/stat.ts';
-import { AS_NOBODY, atTerminal, mustRun, run, scratchFolder, start } from '../support/processes.ts';
+import { AS_NOBODY, atTerminal, mustRun, run, start } from '../support/processes.ts';
 import { test } from '../support/sandbox.ts';
 import {
   assertNames,
   compile,
   countOf,
-  LEAKS,
+  cShop,
   linesMarked,
-  nativeShop,
+  NATIVE_NEEDS as NEEDS,
   refusal,
   shop,
-  siteMarked,
   trace,
   traceCommand,
 } from '../support/tracing.ts';
 import { until } from '../support/wait.ts';
 
-const NEEDS = ['root', 'gcc', 'addr2line', () => process.arch !== 'x64' && 'amd64'];
-const cShop = (...flags) => nativeShop('gcc', 'shop.c', '-O2', '-g', '-fomit-frame-pointer', '-pthread', ...flags);
 const hasHelper = async ({ pid }) => (await run(['pgrep', '-P', String(pid)])).status === 0;
-
-test('C without frame pointers: every leaking line is named, and no correct one', NEEDS, async (t) => {
-  const target = await shop(t, [await cShop()]);
-  const report = await trace(target);
-  assertNames(report, 'shop.c');
-  const [sockets] = siteMarked(report, 'shop.c', 'LEAK socket').groups;
-  assert.deepEqual([sockets.protocol, sockets.peer], ['TCP', `127.0.0.1:${target.closing}`]);
-  assert.equal(siteMarked(report, 'shop.c', 'LEAK pipe').groups[0].kind, 'pipe');
-});
-
-test('a static program that was deleted after it started is still read', NEEDS, async (t) => {
-  const copy = join(scratchFolder(), 'shop');
-  copyFileSync(await cShop('-static'), copy);
-  const target = await shop(t, [copy]);
-  rmSync(copy);
-  assertNames(await trace(target), 'shop.c');
-});
 
 test('a stripped program gives offsets that addr2line turns into the leaking lines', NEEDS, async (t) => {
   const whole = await cShop();
@@ -47,22 +26,6 @@ test('a stripped program gives offsets that addr2line turns into the leaking lin
   const offsets = report.sites.map(({ where }) => /^shop\+(0x\w+)$/.exec(where)[1]);
   const lines = (await mustRun(['addr2line', '-s', '-e', whole, ...offsets])).match(/shop\.c:\d+/g);
   assert.deepEqual(lines.sort(), linesMarked('shop.c', 'LEAK').sort());
-});
-
-test('C++', [...NEEDS, 'g++'], async (t) => {
-  const report = await trace(await shop(t, [await nativeShop('g++', 'shop.cpp', '-O2', '-g')]));
-  assertNames(report, 'shop.cpp');
-  assert.equal(report.sites[0].frame.function, 'shop::Till::open()');
-});
-
-test('Rust', [...NEEDS, 'rustc'], async (t) => {
-  assertNames(await trace(await shop(t, [await nativeShop('rustc', 'shop.rs', '-O', '-g')])), 'shop.rs');
-});
-
-test('stripped Go: inlined calls are named', [...NEEDS, 'go'], async (t) => {
-  const folder = await compile('go', 'build', '-ldflags=-s -w', '-o', 'shop', join(LEAKS, 'shop.go'));
-  const report = await trace(await shop(t, [join(folder, 'shop')]));
-  assertNames(report, 'shop.go');
 });
 
 test('one leak in 500 is found while it connects flat out', NEEDS, async (t) => {

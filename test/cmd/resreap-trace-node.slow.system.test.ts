@@ -4,20 +4,9 @@ import { createServer } from 'node:net';
 import { join } from 'node:path';
 import { mustRun, start } from '../support/processes.ts';
 import { test } from '../support/sandbox.ts';
-import {
-  assertNames,
-  LEAKS,
-  leftInTmp,
-  refusal,
-  shop,
-  siteMarked,
-  trace,
-  traceCommand,
-  withPrivateTmp,
-} from '../support/tracing.ts';
+import { LEAKS, leftInTmp, refusal, shop, trace, traceCommand, withPrivateTmp } from '../support/tracing.ts';
 import { until } from '../support/wait.ts';
 
-const nodeShop = (t, ...flags) => shop(t, [process.execPath, ...flags, join(LEAKS, 'shop.mjs')]);
 const idleNode = (t, script, flags = [], prefix = []) =>
   shop(t, [
     ...prefix,
@@ -28,16 +17,6 @@ const idleNode = (t, script, flags = [], prefix = []) =>
   ]);
 const listensOn = async (port) => (await mustRun(['ss', '-Hltn', `sport = ${port}`])) !== '';
 const isPlain = (target) => /plain\n$/.test(target.stdout);
-
-test('every leaking line is named and no correct one, and the process is left as it was', async (t) => {
-  const target = await nodeShop(t, '--pending-deprecation', '--throw-deprecation');
-  const report = await trace(target, 4, '--inspector');
-  assertNames(report, 'shop.mjs');
-  assert.equal(siteMarked(report, 'shop.mjs', 'LEAK borrower').role, 'last used');
-  assert.match(target.stdout, /hooked/);
-  await until(() => isPlain(target));
-  assert.equal(await listensOn(9229), false);
-});
 
 test(
   'the port is closed while the trace runs, and the hooks go on time when resreap is killed',

@@ -2,29 +2,24 @@ import assert from 'node:assert/strict';
 import { resreap } from '../support/leakers.ts';
 import { bin, mustRun, scratchFolder, writeInto } from '../support/processes.ts';
 import { test } from '../support/sandbox.ts';
-import { startTomcat, TOMCAT_NEEDS, visitSteadily } from '../support/tomcat-servlet.ts';
 import {
-  assertNames,
   countOf,
+  cShop,
   javaShop,
   linesMarked,
-  nativeShop,
+  NATIVE_NEEDS as NEEDS,
   shop,
-  startPeer,
-  trace,
   withPrivateTmp,
 } from '../support/tracing.ts';
 import { until } from '../support/wait.ts';
 
-const NEEDS = ['root', 'gcc', 'addr2line', () => process.arch !== 'x64' && 'amd64'];
-const cShop = async (t) => shop(t, [await nativeShop('gcc', 'shop.c', '-O2', '-g', '-pthread')]);
 const ended = (daemon, { pid }) => daemon.logs({ event: 'outcome', outcome: 'ended', pid });
 
 test(
   "with trace in a rule, the incident's Where to look is the line that leaks what it was taken for",
   NEEDS,
   async (t) => {
-    const target = await cShop(t);
+    const target = await shop(t, [await cShop()]);
     const config = writeInto(
       scratchFolder(),
       'c.toml',
@@ -46,7 +41,7 @@ test(
 );
 
 test('a process that runs out of descriptors is not kept waiting for its trace', NEEDS, async (t) => {
-  const target = await cShop(t);
+  const target = await shop(t, [await cShop()]);
   const daemon = resreap(t, ['--pid', String(target.pid), '--trace', '600']);
   await daemon.logs({ event: 'tracing' });
   await mustRun(['prlimit', `--pid=${target.pid}`, `--nofile=${countOf(target.pid, 'fd')}`]);
@@ -54,7 +49,7 @@ test('a process that runs out of descriptors is not kept waiting for its trace',
 });
 
 test('a tracer that hangs does not hold up the cure, and nor does a stop of resreap wait for one', NEEDS, async (t) => {
-  const target = await cShop(t);
+  const target = await shop(t, [await cShop()]);
   const stopped = resreap(t, ['--pid', String(target.pid), '--trace', '600']);
   await stopped.logs({ event: 'tracing' });
   await stopped.stopCleanly();
@@ -80,14 +75,3 @@ test('a trace that is refused costs a warning, and the action follows', ['root',
   assert.match(steps[0].detail, /^failed: it runs with -XX:\+DisableAttachMechanism/);
   assert.match(diagnosis, /connections to /);
 });
-
-test(
-  "on Debian's Tomcat, the leaking line of a servlet is named, and none of its correct ones",
-  TOMCAT_NEEDS,
-  async (t) => {
-    const [closing] = await startPeer(t);
-    const tomcat = await startTomcat(t);
-    await visitSteadily(t, tomcat, closing);
-    assertNames(await trace(tomcat, 5), 'Checkout.java');
-  },
-);

@@ -13,9 +13,9 @@ export function folderForGuest(t) {
 }
 
 /** A guest under qemu, in which peer.mjs runs. */
-export async function bootTracingGuest(t) {
+export async function bootTracingGuest(t, { systemd = false } = {}) {
   process.env.GUEST_BACKEND = 'qemu';
-  const guest = await bootGuest(t, { setup: `node ${LEAKS}/peer.mjs >/tmp/peer 2>&1 &` });
+  const guest = await bootGuest(t, { systemd, setup: `node ${LEAKS}/peer.mjs >/tmp/peer 2>&1 &` });
   const [, closing, keeping] = await guest.shows('cat /tmp/peer', /ports (\d+) (\d+)/);
   let started = 0;
 
@@ -27,7 +27,7 @@ export async function bootTracingGuest(t) {
     const match = await guest.writes(log, ready);
     const rounds = () => guest.readShared(log).match(/^round /gm).length;
     const goesOn = () => guest.writes(log, new RegExp(`round ${rounds() + 2}\\b`));
-    return { pid, match, goesOn, stop: () => guest.sh(`kill -KILL -- -${pid}`) };
+    return { pid, match, goesOn, stop: () => guest.sh(`kill -KILL -- -${pid} 2>/dev/null || true`) };
   }
 
   // The guest has one emulated CPU, and the tracer a minute to start.

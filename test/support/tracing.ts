@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { chmodSync, existsSync, readdirSync, readFileSync } from 'node:fs';
 import { homedir } from 'node:os';
-import { join } from 'node:path';
+import { dirname, join } from 'node:path';
 import { bin, mustRun, ROOT, run, scratchFolder, start } from './processes.ts';
 
 export const LEAKS = join(ROOT, 'test/support/programs/leaks');
@@ -12,6 +12,15 @@ export const OTHER_PYTHONS = (existsSync(PYENV) ? readdirSync(PYENV) : [])
   .filter((version) => /^3\.([6-9]|1[0-3])\.\d+$/.test(version))
   .sort((a, b) => a.localeCompare(b, 'en', { numeric: true }))
   .map((version) => join(PYENV, version));
+
+export const NATIVE_NEEDS = ['root', 'gcc', 'addr2line', () => process.arch !== 'x64' && 'amd64'];
+export const AS_SERVICE_USER = ['setpriv', '--reuid=4321', '--regid=4322', '--clear-groups'];
+
+const CLIENT_JARS = `okhttp okio httpclient httpcore commons-logging commons-codec jctools-core
+  netty-buffer netty-codec netty-common netty-handler netty-resolver netty-transport`
+  .split(/\s+/)
+  .map((name) => `/usr/share/java/${name}.jar`);
+export const CLIENTS_NEEDS = ['root', 'javac', 'openssl', () => CLIENT_JARS.find((jar) => !existsSync(jar))];
 
 const built = new Map();
 
@@ -37,11 +46,40 @@ export const javaShop = async (...flags) => [
   'Shop',
 ];
 
+/** With a /tmp of its own, since pids of other sandboxes share the host's. */
+export async function jvmShop(t, mode, { java = 'java', flags = [], prefix = [], tmp } = {}) {
+  const args = await javaShop(...flags);
+  return shop(t, [...withPrivateTmp(dirname(args.at(-2)), tmp), ...prefix, java, ...args], mode);
+}
+
+/** The command that runs Clients.java, with a /tmp of its own that still shows the scratch folders. */
+export async function javaClients({ java = 'java', flags = [], main = ['Clients'] } = {}) {
+  const jars = CLIENT_JARS.join(':');
+  const sources = ['Clients.java', 'Isolating.java'].map((name) => join(LEAKS, name));
+  const classes = await compile('javac', '-J-XX:TieredStopAtLevel=1', '-cp', jars, '-d', '.', ...sources);
+  const options = ['-Xverify:all', '-XX:TieredStopAtLevel=1', ...flags, '-cp', `${classes}:${jars}`];
+  return [...withPrivateTmp(dirname(classes)), java, ...options, ...main];
+}
+
 export const nativeShop = async (compiler, source, ...flags) =>
   join(await compile(compiler, ...flags, '-o', 'shop', join(LEAKS, source)), 'shop');
 
-export async function startPeer(t) {
-  const [, ...ports] = await start(t, [process.execPath, join(LEAKS, 'peer.mjs')]).prints(/ports (\d+) (\d+)\n/);
+export const cShop = (...flags) =>
+  nativeShop('gcc', 'shop.c', '-O2', '-g', '-fomit-frame-pointer', '-pthread', ...flags);
+
+/** Stripped. */
+export async function goProgram(sources, flags = [], settings = []) {
+  const paths = sources.map((name) => join(LEAKS, name));
+  return join(
+    await compile('env', ...settings, 'go', 'build', '-ldflags=-s -w', ...flags, '-o', 'shop', ...paths),
+    'shop',
+  );
+}
+
+export async function startPeer(t, ...keyAndCertificate) {
+  const [, ...ports] = await start(t, [process.execPath, join(LEAKS, 'peer.mjs'), ...keyAndCertificate]).prints(
+    /ports (\d+) (\d+)\n/,
+  );
   return ports;
 }
 
