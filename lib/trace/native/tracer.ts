@@ -17,7 +17,10 @@ import { Sampler } from './sampler.ts';
 import type { Opening } from './samples.ts';
 import { unwind } from './unwind.ts';
 
-const DRAIN_MS = 10;
+/** Where few descriptors are opened, waking up is most of what the tracer costs, so it waits longer. */
+const DRAIN_MS = { least: 10, most: 200 };
+/** A quarter of what the smallest ring holds. */
+const FEW_OPENINGS = 8;
 const MAX_STACKS = 20_000;
 /** Of the stacks that left nothing open, this many are named, to tell correct callers from the others. */
 const MAX_CLOSING_STACKS = 200;
@@ -58,16 +61,24 @@ export async function traceNative(watch: Watch): Promise<Observation> {
     sampler.start();
     const startMs = monotonicMs();
     watch.onStart();
-    do {
-      await pause(DRAIN_MS);
+    let drainMs = DRAIN_MS.least;
+    const drain = () => {
       const isComplete = sampler.drain((openings, closings) => {
         sampled.noteClosings(closings);
         sampled.note(openings, stackOf);
+        drainMs = openings.length > FEW_OPENINGS ? DRAIN_MS.least : Math.min(DRAIN_MS.most, 2 * drainMs);
       });
       sampled.settle(isComplete, monotonicMs());
+    };
+    do {
+      await pause(drainMs, watch.finish);
+      drain();
     } while (monotonicMs() - startMs < watch.durationMs && !watch.finish.aborted && !watch.handle.hasExited());
     const endMs = monotonicMs();
     watch.onEnd();
+    // The last openings need a second batch to be confirmed, or they would pass for unseen.
+    drain();
+    drain();
     sampler.close();
     const borrowing = readBorrowing(http?.recorder, space);
     const lostLoans = http?.recorder?.countLost() ?? 0;
@@ -142,7 +153,7 @@ function describe(
   const opened = [...sampled.held].map(([fd, { link, openedMs, stack }]) => ({
     fd,
     link,
-    idleMs: endMs - openedMs,
+    idleMs: Math.max(0, endMs - openedMs),
     opener: named.get(stack),
     wasUsed: false,
   }));
