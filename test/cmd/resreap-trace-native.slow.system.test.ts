@@ -1,6 +1,9 @@
 import assert from 'node:assert/strict';
-import { join } from 'node:path';
+import { readFileSync } from 'node:fs';
+import { basename, join } from 'node:path';
 import { readStat } from '../../lib/proc/stat.ts';
+import { GoTable } from '../../lib/trace/native/go-table.ts';
+import { elfOf } from '../support/elf.ts';
 import { AS_NOBODY, atTerminal, mustRun, run, start } from '../support/processes.ts';
 import { test } from '../support/sandbox.ts';
 import {
@@ -8,6 +11,7 @@ import {
   compile,
   countOf,
   cShop,
+  goProgram,
   linesMarked,
   NATIVE_NEEDS as NEEDS,
   refusal,
@@ -27,6 +31,18 @@ test('a stripped program gives offsets that addr2line turns into the leaking lin
   const lines = (await mustRun(['addr2line', '-s', '-e', whole, ...offsets])).match(/shop\.c:\d+/g);
   assert.deepEqual(lines.sort(), linesMarked('shop.c', 'LEAK').sort());
 });
+
+test(
+  "Go's lines are found where the linker has left every pointer to the loader, as lld does",
+  [...NEEDS, 'go'],
+  async () => {
+    const elf = elfOf(readFileSync(await goProgram(['shop.go', 'with-c.go'], ['-buildmode=pie'])));
+    const address = GoTable.of(elf).addressOf('main.main');
+    elf.section('.noptrdata').bytes.fill(0);
+    const [{ function: name, file }] = GoTable.of(elf).framesAt(address);
+    assert.deepEqual([name, basename(file)], ['main.main', 'shop.go']);
+  },
+);
 
 test('one leak in 500 is found while it connects flat out', NEEDS, async (t) => {
   assertNames(await trace(await shop(t, [await cShop()], 'needle'), 5), 'shop.c', 'NEEDLE');
