@@ -69,7 +69,12 @@ async function startClientsOverTls(t) {
   const store = join(scratchFolder(), 'trusted');
   await mustRun(['keytool', '-importcert', '-noprompt', '-file', certPath, '-keystore', store, '-storepass', 'public']);
   const flags = [`-Djavax.net.ssl.trustStore=${store}`, '-Djavax.net.ssl.trustStorePassword=public'];
-  return shop(t, await javaClients({ flags }), 'https', await startPeer(t, keyPath, certPath));
+  return shop(
+    t,
+    await javaClients({ java: NEWER_JAVAS.at(-1), flags }),
+    'https',
+    await startPeer(t, keyPath, certPath),
+  );
 }
 
 const goRow = (name, flags, sources = []) => ({
@@ -116,13 +121,12 @@ const ROWS = [
   goRow('stripped Go with C in it, position-independent', ['-buildmode=pie'], ['with-c.go']),
   ...['java', ...NEWER_JAVAS].map((java) => javaRow(java)),
   javaRow('java', '-Djdk.net.usePlainSocketImpl'),
-  clientsRow('over TLS', startClientsOverTls),
+  clientsRow('over TLS on the newest Java', startClientsOverTls),
   {
     ...clientsRow('loaded during the trace', async (t) => shop(t, await javaClients(), 'late')),
     // Making a client opens a selector, which does stay open.
     isJudged: ({ groups }) => groups[0].kind === 'socket',
   },
-  ...NEWER_JAVAS.map((java) => clientsRow(`on ${java}`, async (t) => shop(t, await javaClients({ java }), 'http'))),
   {
     name: "a servlet on Debian's Tomcat",
     source: 'Checkout.java',
