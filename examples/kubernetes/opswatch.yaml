@@ -95,7 +95,7 @@ spec:
       containers:
         - name: resreap
           # Name the registry that you pushed it to.
-          image: localhost/opswatch:0.2.0
+          image: localhost/opswatch:0.3.0
           command: [resreap, --config, /etc/opswatch/resreap.toml]
           securityContext:
             allowPrivilegeEscalation: false
@@ -133,7 +133,7 @@ spec:
             - name: resreap-state
               mountPath: /var/lib/resreap
         - name: nfscheck
-          image: localhost/opswatch:0.2.0
+          image: localhost/opswatch:0.3.0
           command: [nfscheck, watch, --config, /etc/opswatch/nfscheck.toml]
           securityContext:
             allowPrivilegeEscalation: false

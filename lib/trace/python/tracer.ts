@@ -11,7 +11,7 @@ import { findInterpreter, type Interpreter } from './interpreter.ts';
 import { type Call, withOrigins } from './origins.ts';
 import { startProgram } from './program.ts';
 
-const NAMING_MS = 250;
+const [SHORTEST_PAUSE_MS, LONGEST_PAUSE_MS] = [250, 1000];
 const USUAL_ADDRESSES = 3;
 
 /** Throws if the frames of this Python cannot be read. Otherwise the kernel records from now on, so run the tracer. */
@@ -36,11 +36,14 @@ export function preparePython(pid: number): Tracer {
 async function follow(watch: Watch, recorder: BpfRecorder, names: StackNames): Promise<Observation> {
   const startMs = monotonicMs();
   watch.onStart();
+  const leftMs = () => startMs + watch.durationMs - monotonicMs();
+  let pauseMs = SHORTEST_PAUSE_MS;
   do {
-    await pause(Math.min(NAMING_MS, watch.durationMs), watch.finish);
-    // Code may be freed, so a stack is named soon after it is first seen.
-    for (const hash of recorder.listStacks()) names.framesOf(hash);
-  } while (monotonicMs() - startMs < watch.durationMs && !watch.finish.aborted && !watch.handle.hasExited());
+    await pause(Math.min(pauseMs, Math.max(0, leftMs())), watch.finish);
+    // Code may be freed, so a stack is named soon after it is first seen. A steady server soon shows no new ones.
+    const foundNew = names.learn(recorder.listStacks());
+    pauseMs = foundNew ? SHORTEST_PAUSE_MS : Math.min(2 * pauseMs, LONGEST_PAUSE_MS);
+  } while (leftMs() > 0 && !watch.finish.aborted && !watch.handle.hasExited());
   const endMs = monotonicMs();
   watch.onEnd();
 
@@ -91,6 +94,13 @@ class StackNames {
   constructor(recorder: BpfRecorder, python: Interpreter, memory: Memory) {
     this.#recorder = recorder;
     this.#readCall = (frame) => readCall(frame, python, memory);
+  }
+
+  /** Names those that are new, and tells whether there were any. */
+  learn(hashes: string[]): boolean {
+    const unnamed = hashes.filter((hash) => !this.#stacks.has(hash));
+    for (const hash of unnamed) this.framesOf(hash);
+    return unnamed.length > 0;
   }
 
   framesOf(hash: string): Frame[] {
