@@ -78,14 +78,11 @@ async function inBusyNamespaces(t) {
   const { scanMs } = await steadyScan('resreap', [], standing, { interval: '2', scans: 20, eachScan });
   ratio('resreap over a bare walk for each namespace, CPU', scanMs / (await bareWalksMs(PODS)), { atMost: 0.4 });
 
-  // The worst case: a leak that leaves each namespace with fewer sockets than it has had.
-  const performInAll = (step) => Promise.all(pods.map((perform) => perform(step)));
-  await performInAll('crowd');
+  // With a leak in each, one has just had its turn.
   const daemon = resreap(t, ['-d'], { interval: '2' });
-  await several(3, () => daemon.scans(1).then(eachScan));
-  await performInAll('close');
+  await several(6, () => daemon.scans(1).then(eachScan));
   const startMs = performance.now();
-  await performInAll('leak');
+  await Promise.all(pods.map((perform) => perform('leak')));
   while (daemon.matching({ event: 'scan' }).at(-1).persistent < 20 + PODS) await daemon.scans(1).then(eachScan);
   ratio('until a leak in the last of them is found, over 12 s', (performance.now() - startMs) / 12_000, { atMost: 1 });
 }

@@ -19,8 +19,10 @@ export class QuietNamespaces {
   /** If false, read the table and then call `noteRead`. */
   isStillEmpty({ inode, viaPid }: NetworkNamespace, nowMs: number): boolean {
     if (viaPid === undefined) return false;
-    const counters = readTcpCounters(viaPid);
     const record = this.#records.get(inode);
+    // Whatever its counters say, it has yet to be found empty.
+    if (record?.emptyReads === 0) return false;
+    const counters = readTcpCounters(viaPid);
     if (counters === undefined || record?.counters !== counters) {
       this.#records.set(inode, { counters, emptyReads: 0, readMs: nowMs });
       return false;

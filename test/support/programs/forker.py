@@ -47,8 +47,6 @@ STEPS = {
     'flood': lambda: held.extend(stuck() for _ in range(500)),
     'close': close_all,
     'pass': lambda: stuck().close(),
-    # Sockets that are not stuck.
-    'crowd': lambda: held.extend(socket.create_server(('127.0.0.1', 0)) for _ in range(10)),
     'fork': fork,
     # A worker with one stuck socket that nobody else has.
     'worker': lambda: fork(lambda: (close_all(), stuck())),

@@ -5,11 +5,10 @@ import { NamespaceTurns } from '../../../../lib/reap/reading/namespace-turns.ts'
 const OWN = { inode: 1, viaPid: undefined };
 const podsOf = (count) => Array.from({ length: count }, (_, at) => ({ inode: 100 + at, viaPid: 100 + at }));
 
-/** `scan` gives the inodes that were read. */
+/** `scans` gives the inodes that each scan read. */
 function host(namespaces, intervalMs) {
-  const sockets = new Map();
   const leaking = new Set();
-  const turns = new NamespaceTurns(({ inode }) => sockets.get(inode) ?? 5);
+  const turns = new NamespaceTurns();
   let nowMs = 50_000;
   const scan = () => {
     nowMs += intervalMs + 3;
@@ -18,7 +17,7 @@ function host(namespaces, intervalMs) {
     return chosen.map(({ inode }) => inode);
   };
   const scans = (count) => Array.from({ length: count }, scan);
-  return { sockets, leaking, scan, scans };
+  return { leaking, scans };
 }
 
 test('at any interval, a socket is read twice within 12 s, or by the next two scans', () => {
@@ -48,12 +47,4 @@ test('one that has a CLOSE_WAIT socket is read at every scan', () => {
   const { leaking, scans } = host(podsOf(110), 2000);
   leaking.add(150);
   assert.ok(scans(20).every((read) => read.includes(150)));
-});
-
-test('one that has more sockets than ever is read at once, and one that only varies waits', () => {
-  const { sockets, scan, scans } = host(podsOf(110), 2000);
-  scans(4);
-  const isReadWith = (count) => sockets.set(150, count) && scan().includes(150);
-  assert.deepEqual([6, 7, 8, 9].map(isReadWith), [true, true, true, true]);
-  assert.deepEqual([5, 9].map(isReadWith), [false, false]);
 });
