@@ -124,7 +124,7 @@ spec:
           # No limits: a node in trouble is when they need more.
           resources:
             requests:
-              cpu: 60m
+              cpu: 80m
               memory: 96Mi
           volumeMounts:
             - name: config
