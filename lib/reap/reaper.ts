@@ -131,10 +131,11 @@ export class Reaper {
       const protection = protectionOf(fresh.process, current, readKinship(fresh.process));
       return protection ? { dismissed: protection } : this.#caseOf(current, fresh, verdict);
     };
-    const { process, listeners, inodesByFd, dead, now, earlier } = holder;
+    const { process, listeners, walk, dead, now, earlier } = holder;
     const firstWithSockets = earlier.find(({ persistent }) => persistent > 0) ?? now;
     const held = { sockets: offence.counted, listeners, deadInodes: dead && [...dead.sockets.keys()] };
     const grownBy = now.persistent + (holder.arriving ?? 0) - firstWithSockets.persistent;
+    const inodesByFd = walk?.owners.inodesByFd;
     return { rule, process, offence, ...held, deadSockets: now.dead, grownBy, inodesByFd, confirm };
   }
 }

@@ -58,11 +58,8 @@ export function rank({ held, stacks, watchedMs }: Observation, open: OpenDescrip
     members.length === 1 && history.longestHoldMs(typical.held.user ?? typical.stack) > leastIdleMs;
 
   const stillOpen = joinToOpen(held, open);
-  const idle = stillOpen.filter((one) => isIdle(one.held));
-  const suspects = idle.flatMap((one): Suspect | [] => {
-    const blame = blameFor(one.held);
-    return blame ? { ...one, ...blame } : [];
-  });
+  const idle = stillOpen.filter((one) => isIdle(one.held)).map((one) => ({ ...one, blame: blameFor(one.held) }));
+  const suspects = idle.flatMap(({ blame, ...one }): Suspect | [] => (blame ? { ...one, ...blame } : []));
   const places = gatherByPlace(suspects, history);
   const sites = places
     .filter((place) => !isStraggler(place))
@@ -70,7 +67,7 @@ export function rank({ held, stacks, watchedMs }: Observation, open: OpenDescrip
   return {
     sites: sites.sort((a, b) => b.count - a.count),
     inUse: stillOpen.length - idle.length + places.length - sites.length,
-    unknownUser: idle.filter((one) => one.held.wasUsed && !blameFor(one.held)).length,
+    unknownUser: idle.filter((one) => one.held.wasUsed && !one.blame).length,
   };
 }
 

@@ -14,7 +14,7 @@ import { tally } from './tally.ts';
 export async function recheckSockets(
   snapshots: Snapshots,
   holder: Holder,
-): Promise<Pick<Holder, 'sockets' | 'listeners' | 'arriving' | 'inodesByFd' | 'walk'>> {
+): Promise<Pick<Holder, 'sockets' | 'listeners' | 'arriving' | 'walk'>> {
   const { pid } = holder.process;
   // Whom a queue counts against depends on everybody who holds its listener.
   const hasQueue = countUnaccepted(holder.sockets) > 0;
@@ -41,7 +41,6 @@ export async function recheckSockets(
     sockets: lazySightings({ chains: ours, finish: listenedMarker(listeners) }),
     arriving,
     walk,
-    inodesByFd: owners.inodesByFd,
     listeners: [...listeners].flatMap(([namespaceInode, ofNamespace]) =>
       ofNamespace.filter((socket) => isOurs(ownersOf(socket, owners))).map((socket) => ({ socket, namespaceInode })),
     ),

@@ -49,9 +49,7 @@ export interface Holder {
   clients?: Clients;
   /** Every listener that it holds; looked up only by a recheck. */
   listeners?: Listener[];
-  /** The socket behind each of its descriptors, where a recheck has just read them all. */
-  inodesByFd?: number[];
-  /** That reading, for the next recheck. */
+  /** Its descriptors, as a recheck has just read them. The next recheck may use that too. */
   walk?: DescriptorWalk;
   now: Sample;
   /** From the scans running up to this one, the oldest first. */

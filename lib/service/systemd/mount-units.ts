@@ -1,6 +1,6 @@
 import { toRaw } from '../../proc/mounts/mountinfo.ts';
 import { askManager, type Limits } from './systemctl.ts';
-import { hasSystemd, parseUnitState } from './unit-state.ts';
+import { hasSystemd, parseUnitState, propertyIn } from './unit-state.ts';
 
 /** So that the command line stays far below the kernel's limit; see execve(2). */
 const UNITS_AT_ONCE = 500;
@@ -34,7 +34,9 @@ export async function readLastingUnit(name: string, limits: Limits): Promise<str
   if (!hasSystemd()) return undefined;
   const text = await show('LoadState,FragmentPath,Transient', [name], limits);
   const isLasting =
-    loadStateIn(text) === 'loaded' && /^FragmentPath=\//m.test(text) && !parseUnitState(text).isTransient;
+    propertyIn(text, 'LoadState') === 'loaded' &&
+    propertyIn(text, 'FragmentPath').startsWith('/') &&
+    !parseUnitState(text).isTransient;
   return isLasting ? askManager({}, ['cat'], [name], limits) : undefined;
 }
 
@@ -53,9 +55,5 @@ function show(properties: string, names: string[], limits: Limits): Promise<stri
 // ActiveState=failed
 function parseState(name: string, text: string): MountUnitState {
   const { activeState, result } = parseUnitState(text);
-  return { name, loadState: loadStateIn(text), activeState, result };
-}
-
-function loadStateIn(text: string): string {
-  return /^LoadState=(.*)$/m.exec(text)?.[1] ?? '';
+  return { name, loadState: propertyIn(text, 'LoadState'), activeState, result };
 }

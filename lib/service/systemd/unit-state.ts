@@ -128,7 +128,7 @@ export async function readDependents(manager: Manager, root: UnitState, limits: 
 // Id=shop.service
 // BoundBy=mailer.service "mnt-a\\x2db.mount"
 export function parseUnitState(text: string): UnitState {
-  const value = (name: string) => new RegExp(`^${name}=(.*)$`, 'm').exec(text)?.[1] ?? '';
+  const value = (name: string) => propertyIn(text, name);
   const units = (name: string) => value(name).split(' ').filter(Boolean).map(unquoted);
   const sockets = units('TriggeredBy').filter((name) => name.endsWith('.socket'));
   const startLimit = {
@@ -157,6 +157,11 @@ export function parseUnitState(text: string): UnitState {
     leftActiveUs: Number(value('ActiveExitTimestampMonotonic')),
     mainExitedUs: Number(value('ExecMainExitTimestampMonotonic')),
   };
+}
+
+/** In what `systemctl show` prints. Empty if it is not there. */
+export function propertyIn(text: string, name: string): string {
+  return new RegExp(`^${name}=(.*)$`, 'm').exec(text)?.[1] ?? '';
 }
 
 export function isActive({ activeState }: UnitState): boolean {
