@@ -65,7 +65,7 @@ test('a JVM that is pid 1 of a container with its own users is traced from the h
   assertNames(await trace({ pid }, 4), 'Shop.java');
 });
 
-test('40 traces, some killed midway, leave it serving with no more threads or descriptors', NEEDS, async (t) => {
+test('100 traces, some killed midway, leave it serving with no more threads or descriptors', NEEDS, async (t) => {
   const fixedThreads = ['-XX:+UseSerialGC', '-XX:-UseDynamicNumberOfCompilerThreads'];
   const target = await jvmShop(t, 'correct', { flags: fixedThreads });
   const { pid } = target;
@@ -76,7 +76,7 @@ test('40 traces, some killed midway, leave it serving with no more threads or de
   for (let look = 0; look < 20; look++) descriptors = await sleep(7, Math.min(descriptors, countOf(pid, 'fd')));
   const threads = countOf(pid, 'task');
 
-  for (let count = 2; count <= 40; count++) {
+  for (let count = 2; count <= 100; count++) {
     if (count % 10 !== 0) {
       assert.equal((await trace(target, 0.01)).runtime, 'jvm');
       continue;

@@ -14,8 +14,8 @@ const WITHOUT_BPF = `${AHEAD} python3 ${join(LEAKS, 'without-bpf.py')}`;
 /** Where Go's linker puts the start of a program. */
 const GO_BASE = 0x400000;
 const PORTS = '$CLOSING_PORT $KEEPING_PORT';
-/** Each takes half a minute here, so only Debian's runs unasked. The layouts of all are checked in test/lib/trace/python. */
-const PYTHONS = process.env.TRACE_EVERY_PYTHON ? OTHER_PYTHONS : [];
+/** Each takes half a minute here. The layouts of all are checked in test/lib/trace/python. */
+const PYTHONS = process.env.TRACE_EVERY_PYTHON ? OTHER_PYTHONS : OTHER_PYTHONS.slice(0, 1);
 
 test('with eBPF, every leaking line is named, and no correct one', NEEDS, async (t) => {
   const folder = folderForGuest(t);
