@@ -124,7 +124,8 @@ test(
     const overUnix = await hoarder(t, [
       `drip(0.05, lambda: (one := socket.socket(socket.AF_UNIX), one.connect('${path}')))`,
     ]);
-    const { msg } = await daemon.logs({ event: 'restrained', pid: redis.pid });
+    // On a slow host a scan's count of clients lags, and an action starts, to be withdrawn by its fresh count.
+    const { msg } = await daemon.logs({ event: 'restrained', pid: redis.pid, msg: /live connections/ });
     for (const { pid } of [overTcp, overUnix])
       assert.match(msg, new RegExp(`live connections from .*\\(pid ${pid}\\) with \\d+`));
     await assertSpared(daemon, redis);
